@@ -1,0 +1,42 @@
+"""Where a set of trajectories came from."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Source:
+    """What it takes to read the same trajectories again. It holds no patient's values.
+
+    Attributes
+    ----------
+    name
+        The file's name without its folder, or None if the data did not come from a file.
+    sha256
+        The checksum of the file's bytes, or of a DataFrame's contents.
+    simulated
+        Whether the data are simulated. Summaries, plots and reports then say so.
+    action, reward
+        The names of those columns.
+    options
+        The arguments of ``read_trajectories`` that differ from their defaults.
+    levels
+        The levels of each text covariate. The first is the reference, and each of the others
+        has an indicator named ``column=level``.
+    notes
+        Sentences on what the reader did, such as the values it filled.
+    """
+
+    name: str | None = None
+    sha256: str | None = None
+    simulated: bool = False
+    action: str = "a"
+    reward: str = "r"
+    options: dict[str, Any] = field(default_factory=dict)
+    levels: dict[str, list[str]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def indicator_name(column: str, level: str) -> str:
+    """The name of the covariate that is 1 where a text column has this level."""
+    return f"{column}={level}"
