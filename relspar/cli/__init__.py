@@ -1,0 +1,56 @@
+"""The ``relspar`` command. Each subcommand is a plain function, registered below."""
+
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from .. import __version__
+from ..errors import AnalysisWarning, ConvergenceError, DataError
+
+app = typer.Typer(
+    name="relspar",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"relspar {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _relspar(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Print the version and exit.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    """Treatment policies that differ from the standard of care in a few coefficients.
+
+    Results go to standard output; notes and warnings go to standard error.
+    """
+
+
+def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit: with 0, or with 2 and one plain message if the input is bad."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", AnalysisWarning)
+        warnings.showwarning = _print_warning
+        try:
+            app(arguments, prog_name="relspar")
+        except (DataError, ConvergenceError, OSError) as error:
+            print(f"Error: {error}", file=sys.stderr)
+            raise SystemExit(2) from None
