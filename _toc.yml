@@ -1,0 +1,45 @@
+format: jb-book
+root: book/welcome
+parts:
+  - caption: The problem
+    numbered: 1
+    chapters:
+      - file: book/mdp
+      - file: book/importance_sampling
+      - file: book/trpo
+      - file: book/quiz_problem
+  - caption: The method
+    numbered: 1
+    chapters:
+      - file: book/adaptive_lasso
+      - file: book/explore
+      - file: book/sample_splitting
+      - file: book/variance
+      - file: book/theory
+      - file: book/quiz_method
+  - caption: The evidence
+    numbered: 1
+    chapters:
+      - file: book/simulation
+      - file: book/mimic
+      - file: book/nhefs
+      - file: book/quiz_evidence
+  - caption: In practice
+    numbered: 1
+    chapters:
+      - file: book/own_data
+      - file: book/beyond
+      - file: book/speed
+      - file: book/quiz_practice
+  - caption: Reference
+    chapters:
+      - file: book/reference/notation
+      - file: book/reference/glossary
+      - file: book/reference/library
+      - file: book/reference/cli
+      - file: book/reference/input
+      - file: book/reference/results
+      - file: book/reference/differences
+      - file: book/reference/teaching
+      - file: book/reference/bibliography
+      - file: book/reference/contributing

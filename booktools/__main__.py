@@ -1,0 +1,36 @@
+"""The commands behind the Makefile: `python -m booktools --help`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from booktools import prepare_kernels
+from booktools.lint import lint as lint_pages
+from booktools.preview import preview as preview_page
+from booktools.references import Book
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+@app.command()
+def preview(
+    page: Annotated[Path, typer.Argument(exists=True, dir_okay=False)],
+    dark: bool = False,
+    phone: bool = False,
+    screenshots: bool = True,
+) -> None:
+    """Execute and build one page in a temporary folder, check it, and take screenshots."""
+    raise typer.Exit(0 if preview_page(page, dark, phone, screenshots) else 1)
+
+
+@app.command()
+def lint(pages: Annotated[list[Path] | None, typer.Argument(exists=True)] = None) -> None:
+    """Run ruff on the code cells of the given pages, or of them all."""
+    book = Book()
+    raise typer.Exit(0 if lint_pages([*map(book.page, pages or [])] or book.notebooks) else 1)
+
+
+if __name__ == "__main__":
+    prepare_kernels()
+    app()

@@ -1,0 +1,74 @@
+"""Serve a built book on loopback, and open it in headless Chromium."""
+
+import os
+import shutil
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+from playwright.sync_api import Browser, Page, ViewportSize, sync_playwright
+
+DESKTOP: ViewportSize = {"width": 1280, "height": 900}
+PHONE: ViewportSize = {"width": 375, "height": 740}
+_QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+def find_chromium() -> str | None:
+    """The browser that RELSPAR_CHROMIUM names, or else one on the PATH."""
+    names = [os.environ.get("RELSPAR_CHROMIUM"), "chromium", "chromium-browser", "google-chrome"]
+    return next(filter(None, (shutil.which(name) for name in names if name)), None)
+
+
+class _SilentHandler(SimpleHTTPRequestHandler):
+    def log_message(self, format: str, *args: object) -> None:
+        """Say nothing: the browser reports whatever failed."""
+
+
+@contextmanager
+def serve(folder: Path) -> Iterator[str]:
+    """Serve `folder` on a free port, and give its address."""
+    handler = partial(_SilentHandler, directory=str(folder))
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}/"
+        finally:
+            server.shutdown()
+
+
+@contextmanager
+def chromium() -> Iterator[Browser]:
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=find_chromium(), args=_QUIET)
+
+
+def visit(tab: Page, url: str) -> None:
+    """Open a page, and wait until its mathematics is typeset."""
+    tab.goto(url, timeout=120_000)
+    tab.evaluate(
+        "async () => { await window.MathJax?.startup?.promise; await document.fonts.ready }"
+    )
+
+
+def math_problems(tab: Page) -> list[str]:
+    """The formulas that were left as TeX, could not be parsed, or use an unknown command."""
+    return tab.evaluate(
+        """() => [
+          ...[...document.querySelectorAll('.math')].filter(e => !e.querySelector('mjx-container')),
+          ...document.querySelectorAll('merror, mtext[mathcolor="red"]'),
+        ].map(e => e.textContent)"""
+    )
+
+
+def sideways_scroll(tab: Page) -> int:
+    """By how many pixels the page is wider than the window."""
+    return tab.evaluate("document.documentElement.scrollWidth - window.innerWidth")

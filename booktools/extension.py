@@ -1,0 +1,85 @@
+"""The book's Sphinx extension: notebook downloads, and checks that fail the build."""
+
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from docutils import nodes
+from myst_nb.ext.eval import EvalRoleAny
+from sphinx.application import Sphinx
+from sphinx.util import logging
+from sphinxcontrib.bibtex.plugin import register_plugin
+from sphinxcontrib.bibtex.style.referencing import BracketStyle
+from sphinxcontrib.bibtex.style.referencing.author_year import AuthorYearReferenceStyle
+
+from booktools import BookError, prepare_kernels
+from booktools.notebooks import convert
+from booktools.references import Book
+from booktools.values import record
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class RoundBrackets(AuthorYearReferenceStyle):
+    """Citations as statisticians write them: Zou (2006), or (Cox, 1975; Zou, 2006)."""
+
+    bracket_textual: BracketStyle = field(default_factory=lambda: BracketStyle("(", ")"))
+    bracket_parenthetical: BracketStyle = field(
+        default_factory=lambda: BracketStyle("(", ")", sep="; ")
+    )
+
+
+class RecordedEval(EvalRoleAny):
+    """The {eval} role, which also keeps its result for the notebook download."""
+
+    def run(self) -> tuple[list[nodes.Node], list[nodes.system_message]]:
+        shown, messages = super().run()
+        values = self.document.attributes.setdefault("eval_values", {})
+        values.setdefault(self.text.strip(), []).append("".join(node.astext() for node in shown))
+        return shown, messages
+
+
+def check_figures(app: Sphinx, doctree: nodes.document, name: str) -> None:
+    for image in doctree.findall(nodes.image):
+        if not (isinstance(image.parent, nodes.figure) and image.get("alt")):
+            logger.warning("a figure needs a name, a caption and alt text", location=image)
+
+
+@cache
+def _book(root: Path) -> Book:
+    return Book(root)
+
+
+def add_notebook(
+    app: Sphinx, name: str, template: str, context: dict[str, Any], doctree: nodes.document | None
+) -> None:
+    """Write the page's notebook, and offer it in the theme's download menu."""
+    if doctree is None:
+        return
+    book = _book(Path(app.srcdir))
+    page = book.page(Path(app.env.doc2path(name)))
+    if not page.is_notebook:
+        return
+    values = doctree.get("eval_values", {})
+    try:
+        notebook = convert(book, page, values)
+    except BookError as error:
+        logger.warning(str(error), location=name)
+        return
+    record(page, values, Path(app.outdir).parent)
+    target = Path(app.outdir, "_sources", f"{name}.ipynb")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    nbformat.write(notebook, target)
+    context["ipynb_source"] = f"{name}.ipynb"
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    prepare_kernels()
+    register_plugin("sphinxcontrib.bibtex.style.referencing", "round_brackets", RoundBrackets)
+    app.add_role("eval", RecordedEval(), override=True)
+    app.connect("doctree-resolved", check_figures)
+    app.connect("html-page-context", add_notebook, priority=400)
+    return {"parallel_read_safe": True, "parallel_write_safe": False}

@@ -1,0 +1,191 @@
+"""Convert a MyST page to a notebook that reads properly in plain JupyterLab."""
+
+import re
+import textwrap
+from itertools import groupby
+
+import nbformat
+from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+
+from booktools import BookError
+from booktools.pages import Block, Page, walk
+from booktools.references import STATEMENTS, Book
+from booktools.roles import Prose, Values
+
+ADMONITIONS = {
+    "note": "Note",
+    "tip": "Tip",
+    "important": "Important",
+    "warning": "Warning",
+    "seealso": "See also",
+}
+_HIDING_TAGS = {"remove-cell", "remove-input", "hide-cell", "hide-input"}
+_METADATA = {
+    "kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"},
+    "language_info": {"name": "python"},
+}
+
+# Markdown, or a finished code cell.
+Piece = str | NotebookNode
+
+
+def convert(
+    book: Book, page: Page, values: Values | None = None, handout: bool = False
+) -> NotebookNode:
+    """The page as a notebook; a handout has no solutions and no quiz answers.
+
+    Without `values`, each {eval} role shows its expression in place of its result.
+    """
+    converter = Converter(book, page, values, handout)
+    try:
+        notebook = converter.notebook()
+    except BookError as error:
+        raise BookError(f"{page.path.name}: {error}") from None
+    if unresolved := converter.prose.unresolved:
+        raise BookError(f"{page.path.name}: nothing answers to {', '.join(unresolved)}")
+    return notebook
+
+
+def is_answer(block: Block) -> bool:
+    """Whether a handout leaves this block out."""
+    return block.kind == "solution" or "answer" in block.classes
+
+
+class Converter:
+    """One conversion of one page."""
+
+    def __init__(self, book: Book, page: Page, values: Values | None, handout: bool) -> None:
+        self.book, self.page, self.handout = book, page, handout
+        self.prose = Prose(book, page, values)
+
+    def notebook(self) -> NotebookNode:
+        pieces = self._pieces(self.page.blocks)
+        if references := self.book.reference_list(self.prose.cited):
+            pieces += ["## References", "\n".join(f"- {line}" for line in references)]
+        cells = [new_markdown_cell(p) if isinstance(p, str) else p for p in _join_prose(pieces)]
+        for index, cell in enumerate(cells):
+            cell.id = f"cell-{index}"
+        notebook = new_notebook(cells=cells, metadata=_METADATA)
+        nbformat.validate(notebook)
+        return notebook
+
+    def _pieces(self, blocks: list[Block]) -> list[Piece]:
+        pieces: list[Piece] = []
+        for block in blocks:
+            # Converted even if it is left out, so that later {eval} roles keep their places.
+            converted = self._block(block)
+            if not (self.handout and is_answer(block)):
+                pieces += converted
+            elif any(inner.kind == "code-cell" for inner in walk([block])):
+                pieces.append(new_code_cell("# Your solution"))
+            else:
+                pieces.append(f"{block.indent}*Your answer:*")
+        return pieces
+
+    def _block(self, block: Block) -> list[Piece]:
+        if block.kind == "code-cell":
+            return self._code_cell(block)
+        if block.kind == "text":
+            return [self.prose(block.text)]
+        if block.kind == "verbatim":
+            pieces: list[Piece] = [block.text]
+        elif block.kind == "math":
+            pieces = [self._equation(block)]
+        else:
+            pieces = self._directive(block)
+        return [textwrap.indent(p, block.indent) if isinstance(p, str) else p for p in pieces]
+
+    def _directive(self, block: Block) -> list[Piece]:
+        heading = self._heading(block)
+        pieces = _join_prose(self._pieces(block.children))
+        if is_answer(block) or "dropdown" in (block.kind, *block.classes):
+            return _fold(heading, pieces)
+        if block.kind == "exercise":
+            return [f"### {heading}", *pieces]
+        if block.kind == "table":
+            return [f"**{heading}**", *pieces] if heading else pieces
+        if block.kind == "prf:proof":
+            return ["*Proof.*", *pieces, "∎"]
+        return [textwrap.indent(f"**{heading}**\n\n" + "".join(map(str, pieces)), "> ", bool)]
+
+    def _heading(self, block: Block) -> str:
+        if block.kind == "solution":
+            if block.title not in self.book.labels:
+                raise BookError(f"there is a solution to {block.title}, but no such exercise")
+            return f"Solution to {self.book.labels[block.title]}"
+        if block.kind in ADMONITIONS:
+            # These directives have no title: what follows the name is their first line.
+            if block.title:
+                raise BookError(f"start the text of {{{block.kind}}} on the next line")
+            return ADMONITIONS[block.kind]
+        title = self.prose(block.title)
+        if block.kind in ("admonition", "dropdown"):
+            return title
+        if block.kind == "table":
+            return title and f"{self.book.number(block)}. {title}"
+        if block.kind in ("exercise", "prf:proof", *(f"prf:{name}" for name in STATEMENTS)):
+            name = self.book.number(block) or block.kind.removeprefix("prf:").title()
+            return f"{name} ({title})" if title else str(name)
+        raise BookError(f"the directive {{{block.kind}}} has no notebook form")
+
+    def _equation(self, block: Block) -> str:
+        formula = block.text
+        if raw := re.search(r"\\(label|eqref|ref|newcommand|def|tag)\b", formula):
+            raise BookError(f"{raw[0]} in an equation breaks on the site or in the notebook")
+        if "\\\\" in formula and "\\begin" not in formula:
+            formula = f"\\begin{{aligned}}\n{formula}\n\\end{{aligned}}"
+        numbered = self.book.number(block)
+        return f"$$\n{formula}" + (f" \\tag{{{numbered.number}}}" if numbered else "") + "\n$$"
+
+    def _code_cell(self, block: Block) -> list[Piece]:
+        tags = set(block.options.get("tags", []))
+        cell = new_code_cell(block.text)
+        if "raises-exception" in tags:
+            raise BookError("a cell that raises would stop Run All: catch the error and print it")
+        if tags & _HIDING_TAGS:
+            is_check = "remove-cell" in tags and "assert" in block.text
+            _hide(cell, "Checks on the text" if is_check else "Supporting code")
+        if not block.figure:
+            return [cell]
+        alt = block.options["mystnb"].get("image", {}).get("alt")
+        if not (alt and block.figure.get("caption") and block.figure.get("name")):
+            raise BookError(f"the figure {dict(block.figure)} needs a name, caption and alt text")
+        caption = self.prose(block.figure["caption"].strip())
+        return [cell, f"**{self.book.number(block)}.** {caption}"]
+
+
+def _join_prose(pieces: list[Piece]) -> list[Piece]:
+    """Join neighbouring Markdown, starting afresh at a heading."""
+    joined: list[Piece] = []
+    for is_prose, run in groupby(pieces, key=lambda piece: isinstance(piece, str)):
+        if not is_prose:
+            joined += run
+            continue
+        texts: list[str] = []
+        for text in map(str, run):
+            if texts and not text.startswith("#"):
+                texts[-1] += f"\n\n{text}"
+            else:
+                texts.append(text)
+        joined += [text for text in texts if text.strip()]
+    return joined
+
+
+def _hide(cell: NotebookNode, heading: str) -> None:
+    # JupyterLab shows the first line of a collapsed cell.
+    cell.source = f"# {heading}\n{cell.source}"
+    cell.metadata["jupyter"] = {"source_hidden": True}
+
+
+def _fold(heading: str, pieces: list[Piece]) -> list[Piece]:
+    folded: list[Piece] = []
+    for piece in pieces:
+        summary = f"{heading}, continued" if folded else heading
+        if isinstance(piece, str):
+            piece = f"<details>\n<summary><b>{summary}</b></summary>\n\n{piece}\n\n</details>"
+        else:
+            _hide(piece, summary)
+            piece.metadata["collapsed"] = piece.metadata["jupyter"]["outputs_hidden"] = True
+        folded.append(piece)
+    return folded
