@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from booktools import prepare_kernels
+from booktools import BUILD, ROOT, prepare_kernels
+from booktools.export import export
 from booktools.lint import lint as lint_pages
 from booktools.preview import preview as preview_page
 from booktools.references import Book
@@ -29,6 +30,20 @@ def lint(pages: Annotated[list[Path] | None, typer.Argument(exists=True)] = None
     """Run ruff on the code cells of the given pages, or of them all."""
     book = Book()
     raise typer.Exit(0 if lint_pages([*map(book.page, pages or [])] or book.notebooks) else 1)
+
+
+@app.command()
+def handouts(folder: Path = BUILD / "handouts") -> None:
+    """Write every chapter as a notebook without its solutions and quiz answers."""
+    written = export(Book(), folder, handout=True, overwrite=True)
+    print(f"Wrote {len(written)} handouts to {folder}")
+
+
+@app.command()
+def notebooks(folder: Path = ROOT / "notebooks") -> None:
+    """Write the chapters as notebooks to work in. One that is already there is left alone."""
+    written = export(Book(), folder, handout=False, overwrite=False)
+    print(f"Wrote {len(written)} new notebooks to {folder}. Delete one to get a fresh copy.")
 
 
 if __name__ == "__main__":

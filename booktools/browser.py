@@ -19,6 +19,8 @@ _QUIET = [
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
+    # A request for another host is still reported, but goes nowhere.
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 
 
@@ -56,6 +58,17 @@ def visit(tab: Page, url: str) -> None:
     tab.goto(url, timeout=120_000)
     tab.evaluate(
         "async () => { await window.MathJax?.startup?.promise; await document.fonts.ready }"
+    )
+
+
+def open_folds(tab: Page) -> None:
+    """Open every solution, answer and dropdown."""
+    tab.evaluate(
+        """() => {
+          const all = selector => document.querySelectorAll(`article ${selector}`);
+          all('.toggle-hidden > .admonition-title').forEach(title => title.click());
+          all('details.sd-dropdown').forEach(details => details.open = true);
+        }"""
     )
 
 

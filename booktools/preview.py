@@ -21,10 +21,6 @@ _ELSEWHERE = re.compile(
     r"unknown document|undefined label|equation not found|label '.*' not found|term not in glossary"
     r"|reference target not found: relspar|nothing answers to"
 )
-_OPEN_FOLDS = """() => {
-  document.querySelectorAll('article .toggle-hidden .admonition-title').forEach(e => e.click());
-  document.querySelectorAll('article details.sd-dropdown').forEach(e => e.open = true);
-}"""
 
 
 def preview(path: Path, dark: bool, phone: bool, screenshots: bool) -> bool:
@@ -92,7 +88,7 @@ def _photograph(site: Path, name: str, folder: Path, dark: bool, phone: bool) ->
         tab = chromium.new_page(viewport=size, color_scheme="dark" if dark else "light")
         browser.visit(tab, f"{address}{name}.html")
         problems = [f"broken mathematics: {text}" for text in browser.math_problems(tab)]
-        tab.evaluate(_OPEN_FOLDS)
+        browser.open_folds(tab)
         tab.add_style_tag(content="#pst-back-to-top { display: none !important }")
         tab.wait_for_timeout(500)
         article = tab.locator("article.bd-article").bounding_box()

@@ -47,6 +47,7 @@ def _run(page: Page) -> Values:
         cells.pop()
     values: Values = defaultdict(list)
     if cells:
+        print(f"Running {page.path.name} for the numbers in its text", flush=True)
         with tempfile.TemporaryDirectory() as folder:
             NotebookClient(new_notebook(cells=cells), kernel_name="python3").execute(cwd=folder)
     for cell in cells:

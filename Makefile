@@ -1,0 +1,52 @@
+PYTHON ?= python3
+VENV ?= .venv
+WORKERS ?= 2
+BIN := $(VENV)/bin
+INSTALLED := $(VENV)/.installed
+
+# The matrices are small: more threads only slow them, and blur the benchmarks.
+export OMP_NUM_THREADS := 1
+export OPENBLAS_NUM_THREADS := 1
+
+.PHONY: help install book test lint bench handouts lab clean
+
+help: ## List these targets
+	@sed -n 's/^\([a-z]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-9s %s\n", $$1, $$2}'
+
+install: $(INSTALLED) ## Set up the virtual environment, as every target below does first
+
+$(INSTALLED): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "relspar needs Python 3.11 or later: try make PYTHON=python3.12" >&2; exit 1; }
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile \
+		--constraint constraints.txt --editable ".[book,dask,dev]"
+	@# Matplotlib announces its first start, which would land in a chapter's output.
+	$(BIN)/python -c "import matplotlib.font_manager"
+	touch $@
+
+book: $(INSTALLED) ## Execute every chapter and build the site in _build/html
+	rm -rf _build/html _build/.doctrees _build/jupyter_execute _build/values
+	$(BIN)/jupyter-book build . --all --warningiserror --nitpick --keep-going
+
+test: $(INSTALLED) ## Run the tests and every notebook (TESTS=tests/book runs a part)
+	$(BIN)/python -m pytest --numprocesses $(WORKERS) $(TESTS)
+
+lint: $(INSTALLED) ## Run ruff on the code and the notebooks, and mypy
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/python -m booktools lint
+	$(BIN)/mypy relspar booktools
+
+bench: $(INSTALLED) ## Run the benchmarks on one thread
+	$(BIN)/python -m tests.bench
+
+handouts: $(INSTALLED) ## Write the chapters without their solutions to _build/handouts
+	$(BIN)/python -m booktools handouts
+
+lab: $(INSTALLED) ## Open the chapters in JupyterLab; your copies in notebooks/ are never overwritten
+	$(BIN)/python -m booktools notebooks
+	. $(BIN)/activate && jupyter lab notebooks $(LAB_OPTIONS)
+
+clean: ## Remove the built book and the handouts
+	rm -rf _build
