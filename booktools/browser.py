@@ -84,4 +84,4 @@ def math_problems(tab: Page) -> list[str]:
 
 def sideways_scroll(tab: Page) -> int:
     """By how many pixels the page is wider than the window."""
-    return tab.evaluate("document.documentElement.scrollWidth - window.innerWidth")
+    return tab.evaluate("Math.max(0, document.documentElement.scrollWidth - window.innerWidth)")

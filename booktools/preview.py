@@ -3,7 +3,6 @@
 import re
 import shutil
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -70,7 +69,7 @@ def _build(name: str, folder: Path) -> list[str]:
     (folder / "_toc.yml").write_text(yaml.safe_dump(toc))
     (folder / "_config.yml").write_text(yaml.safe_dump(config))
 
-    command = [Path(sys.executable).with_name("jupyter-book"), "build", folder, "-n", "-q"]
+    command = ["jupyter-book", "build", str(folder), "-n", "-q"]
     run = subprocess.run(command, capture_output=True, text=True)
     log = re.sub(r"\x1b\[[\d;]*m", "", run.stderr).replace(f"{folder}/", "")
     if run.returncode:
@@ -106,6 +105,6 @@ def _photograph(site: Path, name: str, folder: Path, dark: bool, phone: bool) ->
             print(file)
         tab.set_viewport_size(browser.PHONE)
         tab.wait_for_timeout(300)
-        if excess := max(browser.sideways_scroll(tab), 0):
+        if excess := browser.sideways_scroll(tab):
             problems.append(f"the page scrolls sideways by {excess} px on a phone")
     return problems

@@ -89,7 +89,9 @@ class Book:
     def reference_list(self, keys: set[str]) -> list[str]:
         """The full references, in Markdown and in alphabetical order."""
         entries = Style().format_entries(self._bibliography.entries[key] for key in sorted(keys))
-        return [entry.text.render_as("markdown") for entry in entries]
+        rendered = (entry.text.render_as("markdown").replace("\n", " ") for entry in entries)
+        # pybtex escapes all punctuation, and an escaped bracket can pass for mathematics.
+        return [re.sub(r"\\([.()-])", r"\1", line) for line in rendered]
 
     def _index(self, page: Page) -> None:
         for block in walk(page.blocks):

@@ -1,0 +1,68 @@
+"""What the book's sources must hold to be a course."""
+
+import re
+
+import pytest
+
+from booktools import ROOT
+from booktools.notebooks import convert, is_answer
+from booktools.pages import walk
+from booktools.references import Book
+
+BOOK = Book()
+each_notebook = pytest.mark.parametrize("page", BOOK.notebooks, ids=lambda page: page.path.stem)
+
+
+def of_kind(kind, blocks):
+    return [block for block in walk(blocks) if block.kind == kind]
+
+
+def test_every_page_is_in_the_contents_and_every_chapter_is_a_notebook():
+    assert {page.path for page in BOOK.pages} == set((ROOT / "book").rglob("*.md"))
+    assert {page.path for page in BOOK.notebooks} >= set((ROOT / "book").glob("*.md"))
+
+
+def test_there_are_forty_exercises():
+    assert sum(len(of_kind("exercise", page.blocks)) for page in BOOK.notebooks) >= 40
+
+
+@each_notebook
+def test_each_exercise_has_one_folded_solution(page):
+    solutions = of_kind("solution", page.blocks)
+    labels = [exercise.options["label"] for exercise in of_kind("exercise", page.blocks)]
+    assert [solution.title for solution in solutions] == labels
+    assert all("dropdown" in solution.classes and solution.children for solution in solutions)
+
+
+@pytest.mark.parametrize("part", ["problem", "method", "evidence", "practice"])
+def test_each_part_has_a_quiz_with_folded_answers(part):
+    blocks = BOOK.page(ROOT / "book" / f"quiz_{part}.md").blocks
+    answers = [block for block in walk(blocks) if is_answer(block) or block.title == "Answer"]
+    assert len(answers) >= 3
+    assert all(is_answer(answer) and "dropdown" in answer.classes for answer in answers)
+
+
+@each_notebook
+def test_every_figure_has_a_caption_and_alt_text(page):
+    for cell in of_kind("code-cell", page.blocks):
+        shown = not {"remove-cell", "remove-output"} & set(cell.options.get("tags", []))
+        if cell.figure or (shown and "plt.show()" in cell.text):
+            assert cell.figure.get("caption"), cell.text
+            assert cell.options["mystnb"]["image"]["alt"], cell.text
+
+
+@each_notebook
+def test_the_notebook_has_no_raw_myst(page):
+    cells = convert(BOOK, page).cells
+    prose = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    raw = r"(?:```|:::)\{.*|(?<![`\w])\{[a-z:]+\}`.*|^\([\w-]+\)=|^:\w+: .*|\$\$ *\([\w-]+\)"
+    assert re.findall(raw, prose, re.M) == []
+
+
+@each_notebook
+def test_the_handout_has_every_exercise_and_no_solution(page):
+    handout = "\n".join(cell.source for cell in convert(BOOK, page, handout=True).cells)
+    assert handout.count("### Exercise ") == len(of_kind("exercise", page.blocks))
+    assert "Solution to Exercise" not in handout
+    places = handout.count("# Your solution") + handout.count("*Your answer:*")
+    assert places == sum(map(is_answer, walk(page.blocks)))
