@@ -1,54 +1,231 @@
-"""Reading a long table of trajectories."""
+"""Reading trajectories from a long table.
+
+A file becomes a ``Table`` (``formats``, ``delimited``), its columns get their ``roles``, its rows
+their ``stages``, and its cells become ``values``.
+"""
 
 import hashlib
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from ..errors import unknown_name
+from ..errors import DataError
 from ..source import Source
-from ..trajectories import Trajectories
+from ..trajectories import Array, Trajectories
+from .column import Decimal, find_decimal
+from .formats import check_file_options, read_bytes, read_table
+from .limits import check_limit
+from .roles import ROLES, assign_roles
+from .stages import arrange, clusters_of
+from .table import Table, from_frame
+from .text import option, tidy
+from .values import read_actions, read_covariate, read_rewards
+
+__all__ = ["read_trajectories"]
+
+DEFAULTS = {"id": "id", "time": "t", "action": "a", "reward": "r", "missing": "error"}
+CHOICES = {"missing": ("error", "fill"), "decimal": (".", ","), "date_order": ("dmy", "mdy")}
 
 
 def read_trajectories(
     path_or_frame: str | os.PathLike[str] | pd.DataFrame,
-    id: str = "id",
-    time: str = "t",
+    id: str | None = "id",
+    time: str | None = "t",
     action: str = "a",
     reward: str = "r",
     covariates: Sequence[str] | None = None,
     cluster: str | None = None,
+    *,
+    ignore: Sequence[str] = (),
+    categorical: Sequence[str] = (),
+    treated: str | float | None = None,
+    rewarded: str | float | None = None,
+    missing: Literal["error", "fill"] = "error",
+    na_values: Sequence[str | float] = (),
+    irregular: bool = False,
+    date_order: Literal["dmy", "mdy"] | None = None,
+    decimal: Literal[".", ","] | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    header_row: int | None = None,
+    simulated: bool = False,
 ) -> Trajectories:
-    """Read a long table, with a row for each trajectory and stage."""
+    """Read a long table, which has a row for each trajectory and stage.
+
+    Trajectories are sorted by id, so the order of the rows does not matter. Whatever the reader
+    had to do, such as skip a title or make indicators, is listed in ``source.notes``.
+
+    Parameters
+    ----------
+    path_or_frame
+        A DataFrame, or a CSV, TSV (either may be gzipped), Excel, Parquet or Stata file.
+    id, time
+        The columns that say which trajectory and stage a row is. Stages are numbers or dates. A
+        table with no stage column has one stage, and with no id either, a row per trajectory.
+        None or ``""`` says that there is no such column.
+    action, reward
+        The columns of the binary decision and of the reward after it. More reward is better.
+    covariates
+        The columns that the policy may use; by default, all that have no other role. A text
+        column becomes indicators named ``column=level``.
+    cluster
+        The column that groups dependent trajectories; by default ``cluster``, if there is one.
+    ignore
+        Columns to leave out of the default covariates.
+    categorical
+        Covariates to turn into indicators even if they hold numbers.
+    treated
+        The action that means treated, unless actions are 1/0, yes/no or true/false.
+    rewarded
+        The better outcome, if the reward column has two. It becomes 1 and the other 0.
+    missing
+        ``"fill"`` carries a missing covariate forward within its trajectory, and then uses the
+        column's median. Actions and rewards are never filled.
+    na_values
+        Codes that mean missing, such as −999, besides an empty cell, ``NA`` and ``.``.
+    irregular
+        Take each trajectory's rows as consecutive stages, despite gaps or a late start.
+    date_order, decimal, separator, encoding, sheet, header_row
+        These are detected, and a message asks for one if the file is ambiguous. Rows are
+        counted from 1.
+    simulated
+        Label the data as simulated in summaries, plots and reports.
+
+    Raises
+    ------
+    DataError
+        If the table cannot be read without a guess. The message names the cause and its place.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import relspar as rs
+    >>> table = pd.DataFrame(
+    ...     {
+    ...         "patient": ["B", "B", "A", "A"],
+    ...         "day": [1, 2, 1, 2],
+    ...         "pressure": [58, 66, 71, None],
+    ...         "ward": ["medical", "medical", "surgical", "surgical"],
+    ...         "a": ["yes", "no", "no", "no"],
+    ...         "r": [66, 70, 69, 72],
+    ...     }
+    ... )
+    >>> data = rs.read_trajectories(table, id="patient", time="day", missing="fill")
+    >>> data
+    Trajectories(n=2, stages=2, covariates=['pressure', 'ward=surgical'])
+    >>> print(*data.source.notes, sep="\\n")
+    Filled 1 of 4 values of 'pressure': 1 carried forward, 0 set to the median.
+    Column 'ward' became 1 indicator, with 'medical' as the reference.
+    """
+    options = _checked({name: value for name, value in locals().items() if name != "path_or_frame"})
     if isinstance(path_or_frame, pd.DataFrame):
-        frame, name, content = path_or_frame, None, path_or_frame.to_csv().encode()
+        check_file_options("DataFrame", options)
+        return _assemble(from_frame(path_or_frame), options, None, None)
+    if not isinstance(path_or_frame, str | os.PathLike):
+        kind = type(path_or_frame).__name__
+        raise DataError(f"Expected the path of a file or a pandas DataFrame, but got a {kind}.")
+    path = Path(path_or_frame).expanduser()
+    content = read_bytes(path)
+    checksum = hashlib.sha256(content).hexdigest()
+    wanted = [options[role] for role in ROLES if options[role]] + (options["covariates"] or [])
+    table = read_table(content, wanted, options)
+    del content
+    return _assemble(table, options, path.name, checksum)
+
+
+def _checked(given: dict[str, Any]) -> dict[str, Any]:
+    """The options as plain text, numbers and lists."""
+    options = dict(given)
+    for name in ("id", "time", "action", "reward"):
+        options[name] = tidy(given[name])
+    for name in ("cluster", "treated", "rewarded", "sheet"):
+        options[name] = None if given[name] is None else tidy(given[name])
+    for name in ("covariates", "ignore", "categorical", "na_values"):
+        value = given[name]
+        if value is None:
+            options[name] = None if name == "covariates" else []
+        else:
+            many = isinstance(value, Iterable) and not isinstance(value, str)
+            options[name] = [tidy(item) for item in (value if many else [value])]
+    for name, choices in CHOICES.items():
+        if given[name] not in (*choices, DEFAULTS.get(name)):
+            allowed = " or ".join(map(repr, choices))
+            raise DataError(f"{option(name)} must be {allowed}, not {given[name]!r}.")
+    separator = options["separator"] = {"tab": "\t", "\\t": "\t"}.get(
+        given["separator"], given["separator"]
+    )
+    if separator is not None and not (
+        len(separator) == 1 and separator.isascii() and separator not in '"\r\n\0'
+    ):
+        raise DataError(f"{option('separator')} must be one character or 'tab', not {separator!r}.")
+    if (row := given["header_row"]) is not None:
+        if not isinstance(row, int | np.integer) or row < 1:
+            raise DataError(f"{option('header_row')} counts rows from 1, so it cannot be {row!r}.")
+        options["header_row"] = int(row)
+    return options | {name: bool(given[name]) for name in ("irregular", "simulated")}
+
+
+def _assemble(
+    table: Table, options: dict[str, Any], name: str | None, checksum: str | None
+) -> Trajectories:
+    table = replace(table, decimal=options["decimal"] or ".").without_empty_rows()
+    roles = assign_roles(table, options)
+    notes = table.notes + roles.notes
+    if options["decimal"]:
+        decimal = Decimal(options["decimal"], named=True)
     else:
-        path = Path(path_or_frame)
-        frame, name = pd.read_csv(path, float_precision="round_trip"), path.name
-        content = path.read_bytes()
-    if id == "id" and id not in frame:
-        frame = frame.assign(id=np.arange(len(frame)))
-    if time == "t" and time not in frame:
-        frame = frame.assign(t=0)
-    cluster = cluster or ("cluster" if "cluster" in frame else None)
-    roles = [id, time, action, reward, *([cluster] if cluster else [])]
-    names = list(covariates or [column for column in frame.columns if column not in roles])
-    for column in roles + names:
-        if column not in frame:
-            raise unknown_name("column", column, frame.columns)
-    frame = frame.sort_values([id, time])
-    row, stage = pd.factorize(frame[id])[0], frame.groupby(id).cumcount().to_numpy()
-    values = np.zeros((row.max() + 1, stage.max() + 1, len(names) + 2))
-    values[row, stage] = frame[[action, reward, *names]].to_numpy(float)
+        numeric = [c for c in roles.covariates if c.name not in roles.categorical]
+        numeric += [c for c in (roles.time, roles.action, roles.reward) if c]
+        decimal = find_decimal(numeric, table.separator)
+        notes += ["Commas in numbers were read as decimal marks."] * (decimal.mark == ",")
+    layout = arrange(roles, decimal, options["date_order"], options["irregular"], notes)
+    actions = read_actions(roles.action, options["treated"], decimal, notes)[layout.order]
+    rewards = read_rewards(roles.reward, options["rewarded"], decimal, notes)[layout.order]
+    fill = options["missing"] == "fill"
+    covariates = [
+        read_covariate(
+            c, layout, decimal, notes, categorical=c.name in roles.categorical, fill=fill
+        )
+        for c in roles.covariates
+    ]
+    clusters = clusters_of(roles.cluster, layout) if roles.cluster else None
+    names = [name for covariate in covariates for name in covariate.names]
+    n, stages = len(layout.lengths), int(layout.lengths.max())
+    check_limit("With its indicators, the table", len(names), "covariates")
+    unit = "values (trajectories × longest length × covariates)"
+    check_limit("Padded to its longest trajectory, the table", n * stages * len(names), unit)
+
+    def padded(columns: Iterable[np.ndarray], count: int) -> Array:
+        block = np.zeros((count, stages, n))
+        for plane, values in zip(block, columns, strict=True):
+            plane[layout.stage, layout.trajectory] = values + 0.0  # Only some formats keep −0.
+        return block.T
+
+    states = padded((values for c in covariates for values in c.expanded()), len(names))
+    outcomes = padded([actions, rewards], 2)
+    if checksum is None:
+        digest = hashlib.sha256(repr((names, n, stages)).encode())
+        units = np.arange(n) if clusters is None else pd.factorize(clusters)[0]
+        for array in (states.T, outcomes.T, layout.lengths, units):
+            digest.update(np.ascontiguousarray(array, "<f8").data)
+        checksum = digest.hexdigest()
+    source = Source(
+        name,
+        checksum,
+        options["simulated"],
+        roles.action.name,
+        roles.reward.name,
+        {k: v for k, v in options.items() if v not in (DEFAULTS.get(k), [], False)},
+        {covariate.column: covariate.levels for covariate in covariates if covariate.levels},
+        notes,
+    )
+    actions, rewards = outcomes[..., 0], outcomes[..., 1]
     return Trajectories(
-        values[..., 2:],
-        values[..., 0],
-        values[..., 1],
-        names,
-        frame[cluster].to_numpy()[stage == 0] if cluster else None,
-        lengths=np.bincount(row),
-        source=Source(name, hashlib.sha256(content).hexdigest(), action=action, reward=reward),
+        states, actions, rewards, names, clusters, lengths=layout.lengths, source=source
     )

@@ -1,0 +1,164 @@
+"""Placing each row in its trajectory and stage."""
+
+import re
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError
+from ..trajectories import Array, Indices, Mask
+from .column import Column, Decimal
+from .limits import check_limit
+from .roles import Roles
+from .text import natural, option, quoted
+
+DAY_AND_MONTH = re.compile(r"(\d{1,2})[/.-](\d{1,2})[/.-](\d{4}|\d\d)\b(.*)")
+DATE = r"(?i)^\d{4}[/.-]\d|^\d{1,2}[/.-]\d{1,2}[/.-]\d\d|[a-z]{3}.*\d{4}|^\d{1,2}-[a-z]{3}-\d\d"
+IN_ORDER = f"use {option('irregular', True)} to take each trajectory's rows as consecutive stages."
+
+
+@dataclass(frozen=True)
+class Layout:
+    """``order`` sorts the table's rows; ``trajectory`` and ``stage`` place the sorted rows."""
+
+    order: Indices
+    trajectory: Indices
+    stage: Indices
+
+    @cached_property
+    def lengths(self) -> Indices:
+        return np.bincount(self.trajectory)
+
+    def unsorted(self, mask: Mask) -> Mask:
+        """A mask of the sorted rows, in the table's order."""
+        return mask[np.argsort(self.order)] if mask.any() else mask
+
+
+def arrange(
+    roles: Roles, decimal: Decimal, date_order: str | None, irregular: bool, notes: list[str]
+) -> Layout:
+    """Sort by id and stage, and refuse repeats, gaps and late starts."""
+    rows = np.arange(len(roles.action.cells))
+    if roles.id is None:
+        if roles.time is not None:
+            raise DataError(f"A table with stages needs an id column: {option('id')}.")
+        notes.append("There is no id or stage column, so each row is a trajectory of one stage.")
+        return Layout(rows, rows, np.zeros_like(rows))
+    codes, ids = roles.id.identifiers()
+    if ids.dtype == object and len({natural(label) for label in ids}) < len(ids):
+        notes.append("Some ids differ only in letter case or leading zeros, and were kept apart.")
+    times, dated = np.zeros(len(rows)), False
+    if roles.time is not None:
+        times, dated = _times(roles.time, decimal, date_order)
+    order = np.lexsort((times, codes))
+    trajectory, times = codes[order], times[order]
+    layout = Layout(order, trajectory, rows - np.searchsorted(trajectory, trajectory))
+    later, steps = layout.stage > 0, np.diff(times, prepend=np.nan)
+    if roles.time is None:
+        advice = (
+            f"Name the stage column with {option('time')}. If each row is a trajectory, use "
+            f"{option('id', '')} with {option('cluster', roles.id.name)}."
+        )
+        roles.id.refuse(layout.unsorted(later), "repeats the id {}", advice)
+        return layout
+    repeated = layout.unsorted(later & (steps == 0))
+    roles.time.refuse(repeated, "repeats a stage", "Each id may have each stage only once.")
+    shortest, longest = layout.lengths.min(), layout.lengths.max()
+    check_limit(f"Id {quoted(ids[layout.lengths.argmax()])}", int(longest), "stages")
+    if not irregular:
+        _check_spacing(roles.time, layout, times, dated)
+    if irregular or dated:
+        notes.append(f"Each trajectory's rows, in order of {roles.time.name!r}, are its stages.")
+    if shortest < longest:
+        notes.append(
+            f"Trajectories have {shortest} to {longest} stages. A short one is taken to have "
+            "ended, as at discharge or death; loss to follow-up is not corrected for."
+        )
+    return layout
+
+
+def clusters_of(column: Column, layout: Layout) -> np.ndarray:
+    """Each trajectory's cluster."""
+    codes, labels = column.identifiers()
+    first = codes[layout.order][layout.stage == 0]
+    moved = layout.unsorted(codes[layout.order] != first[layout.trajectory])
+    column.refuse(moved, "changes to {}", "A trajectory belongs to one cluster.")
+    return labels[first]
+
+
+def _check_spacing(column: Column, layout: Layout, times: Array, dated: bool) -> None:
+    later, steps = layout.stage > 0, np.diff(times, prepend=np.nan)
+    if later.any():
+        usual = np.quantile(steps[later], 0.5, method="lower")
+        if dated:
+            # Months differ in length, and visits with no rhythm cannot have a gap.
+            regular = np.mean(np.abs(steps[later] - usual) < 0.15 * usual) >= 0.5
+            gap = regular & (steps > 1.5 * usual)
+        else:
+            usual = 1 if steps[later].min() == 1 else usual
+            gap = np.abs(steps - usual) > 0.05 * usual
+        size = pd.Timedelta(seconds=min(usual, 9e9)) if dated else f"{usual:g}"
+        advice = f"Stages are usually {size} apart. Add the missing rows, or {IN_ORDER}"
+        column.refuse(layout.unsorted(later & gap), "has a gap or an uneven step before {}", advice)
+    starts, counts = np.unique(times[~later], return_counts=True)
+    # Dates differ from patient to patient, unless nearly everyone shares a calendar.
+    if not dated or counts[0] > 0.9 * counts.sum():
+        usual = starts[counts.argmax()]
+        first = quoted(column.cells[int(layout.order[(times == usual).argmax()])].as_py())
+        advice = f"Others start at {first}. Add the missing rows, or {IN_ORDER}"
+        odd = layout.unsorted(~later & (times != usual))
+        column.refuse(odd, "starts a trajectory at {}", advice)
+
+
+def _times(column: Column, decimal: Decimal, date_order: str | None) -> tuple[Array, bool]:
+    """Each row's time as a number, and whether it was a date."""
+    values, words = column.parse(decimal)
+    column.refuse(np.isnan(values) & ~words, "has no value")
+    if not words.all():
+        return column.checked(values, words), False
+    codes, labels = column.labels()
+    column.refuse(codes < 0, "has no value")
+    numbered = [re.fullmatch(r"([^0-9]+?) ?(-?[0-9]{1,9})", label) for label in labels]
+    if all(numbered) and len({found[1].casefold() for found in numbered if found}) == 1:
+        return np.array([float(found[2]) for found in numbered if found])[codes], False
+    column.refuse_other_notation(words)
+    problem = "has {}, which is not a number or a date,"
+    column.refuse(~column.matching(DATE), problem, "Number the stages 0, 1, 2 and so on.")
+    readings = [
+        _seconds(labels, order) for order in ([date_order] if date_order else ["dmy", "mdy"])
+    ]
+    best = min(readings, key=lambda seconds: np.isnan(seconds).sum())
+    column.refuse(np.isnan(best)[codes], problem)
+    if not date_order:
+        # With a short year, 24/01/02 could also begin with the year.
+        unclear = column.matching(r"^\d{1,2}[/.-]\d{1,2}[/.-]\d\d\b")
+        if not np.isnan(readings).any():
+            unclear |= (readings[0] != readings[1])[codes]
+        advice = f"Use {option('date_order', 'dmy')} or {option('date_order', 'mdy')}."
+        column.refuse(unclear, "has the ambiguous date {}", advice)
+    return best[codes], True
+
+
+def _seconds(labels: list[str], order: str) -> Array:
+    """Dates as seconds since 1970, NaN if they are not dates in this order."""
+
+    def year_first(label: str) -> str:
+        if not (found := DAY_AND_MONTH.fullmatch(label)):
+            return label
+        day, month = (found[1], found[2]) if order == "dmy" else (found[2], found[1])
+        year = found[3] if len(found[3]) == 4 else ("20" if found[3] < "69" else "19") + found[3]
+        # Checked here, since the parser would swap an impossible month with the day.
+        return f"{year}-{month:0>2}-{day:0>2}{found[4]}" if int(month) <= 12 else ""
+
+    text = pd.Series([year_first(label) for label in labels], dtype=object)
+    seconds = np.full(len(text), np.nan)
+    for form in ("ISO8601", "mixed"):
+        left = np.isnan(seconds)
+        with warnings.catch_warnings(action="ignore"):
+            dates = pd.to_datetime(text[left], format=form, errors="coerce", utc=True)
+        since = dates.dt.tz_localize(None).to_numpy("datetime64[us]") - np.datetime64(0, "us")
+        seconds[left] = since / np.timedelta64(1, "s")
+    return seconds

@@ -1,0 +1,147 @@
+"""A table of named columns, whatever it was read from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from numbers import Number
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..errors import DataError
+from .limits import check_shape
+from .text import as_text, counted, folded, option, tidy
+
+# The header is looked for in this many rows.
+TOP_ROWS = 100
+SPACES = " \t\r\n\x00\xa0\u2009\u202f\u200b\u3000\ufeff"
+
+
+@dataclass
+class Table:
+    """Columns as they were stored, with a label for each row that its author can find."""
+
+    names: list[str]
+    columns: list[pa.ChunkedArray | pd.Series]
+    rows: Any
+    row_word: str = "row"
+    separator: str | None = None
+    notes: list[str] = field(default_factory=list)
+    decimal: str = "."
+
+    def cells(self, position: int, rows: Any = None) -> pa.ChunkedArray:
+        """A column, or some rows of it, as numbers or as text."""
+        column = self.columns[position] if rows is None else self.columns[position].take(rows)
+        if isinstance(column, pd.Series):
+            return pa.chunked_array([_to_arrow(column, self.decimal)])
+        return column
+
+    def is_categorical(self, position: int) -> bool:
+        """Whether the column was stored as categories, even if they are numbers."""
+        return isinstance(getattr(self.columns[position], "dtype", None), pd.CategoricalDtype)
+
+    def without_empty_rows(self) -> "Table":
+        """The rows that hold anything."""
+        empty = np.arange(len(self.rows))
+        for position in range(len(self.columns)):
+            if len(empty):
+                empty = empty[is_blank(self.cells(position, empty))]
+        if len(empty) == len(self.rows):
+            raise DataError("The table has no rows of data.")
+        if not len(empty):
+            return self
+        keep = np.delete(np.arange(len(self.rows)), empty)
+        columns = [column.take(keep) for column in self.columns]
+        notes = [*self.notes, f"Skipped {counted(len(empty), 'empty row')}."]
+        return replace(self, columns=columns, rows=self.rows[keep], notes=notes)
+
+
+def is_blank(cells: pa.ChunkedArray) -> Any:
+    """Which cells hold nothing, or only spaces."""
+    if pa.types.is_large_string(cells.type):
+        return pc.equal(pc.utf8_trim(cells, SPACES), "").fill_null(True).to_numpy()
+    return cells.is_null(nan_is_null=True).to_numpy()
+
+
+def from_frame(frame: pd.DataFrame, *, from_file: bool = False) -> Table:
+    """A DataFrame's columns, after the named levels of its index."""
+    if frame.columns.nlevels > 1:
+        raise DataError("The table has several levels of column names. Flatten them into one.")
+    check_shape(*frame.shape)
+    names = [tidy(name) for name in frame.columns]
+    columns = [column for _, column in frame.items()]
+    for level, name in enumerate(frame.index.names):
+        if name is not None and tidy(name) not in names:
+            names.append(tidy(name))
+            columns.append(pd.Series(frame.index.get_level_values(level)))
+    if from_file:
+        return Table(names, columns, np.arange(1, len(frame) + 1))
+    return Table(names, columns, frame.index, "index")
+
+
+def _to_arrow(column: pd.Series, decimal: str) -> pa.Array:
+    kind = column.dtype.kind
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes = column.cat.codes.to_numpy()
+        categories = _to_arrow(pd.Series(column.cat.categories), decimal)
+        return categories.take(pa.array(codes, mask=codes < 0))
+    if kind == "m":
+        return _to_arrow(column.dt.total_seconds(), decimal)
+    if kind in "iu" and not column.hasnans:
+        return pa.array(column.to_numpy(f"{kind}8"))
+    if kind in "iuf":
+        return pa.array(column.to_numpy(float, na_value=np.nan), from_pandas=True)
+    try:
+        cells = pa.array(column, from_pandas=True)
+        cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+        if cells.type in (pa.int64(), pa.float64()):
+            return cells
+        if cells.type in (pa.string(), pa.large_string()):
+            return cells.cast(pa.large_string())
+    except (pa.ArrowException, TypeError, ValueError, OverflowError):
+        pass  # Mixed contents, which are written out cell by cell below.
+
+    def written(cell: object) -> bytes:
+        # A stored 7.359 must not become 7359 because the text around it has decimal commas.
+        text = as_text(cell).replace(".", decimal) if isinstance(cell, Number) else as_text(cell)
+        return text.encode(errors="replace")
+
+    text = [written(cell) for cell in column.astype(object)]
+    return pa.array(text, pa.large_string(), mask=column.isna().to_numpy())
+
+
+def matches(row: Sequence[object], wanted: Sequence[str]) -> int:
+    """How many of the wanted names are in this row."""
+    return len({folded(name) for name in wanted} & {folded(cell) for cell in row})
+
+
+def find_header(
+    top: Sequence[Sequence[object]], wanted: Sequence[str], header_row: int | None
+) -> int:
+    """The position of the header: the first row with the most of the wanted names."""
+    filled = [sum(bool(tidy(cell)) for cell in row) for row in top]
+    if not any(filled):
+        raise DataError("The table is empty.")
+    if header_row is not None:
+        if header_row > len(top) or not filled[header_row - 1]:
+            raise DataError(f"Row {header_row} is empty, so it cannot be the header.")
+        return header_row - 1
+    found = [matches(row, wanted) for row in top]
+    if max(found) < 2:  # A name is wrong, and the message should list the real ones.
+        return next(at for at, count in enumerate(filled) if 2 * count > max(filled))
+    header = found.index(max(found))
+    for at, row in enumerate(top[:header]):
+        numbers = sum(tidy(cell).lstrip("-")[:1].isdigit() for cell in row)
+        if filled[at] >= filled[header] and numbers > 1:
+            raise DataError(
+                f"The header is in row {header + 1}, but row {at + 1} looks like data. Move the "
+                f"header to the top, or skip what is above with {option('header_row', header + 1)}."
+            )
+    return header
+
+
+def header_notes(header: int) -> list[str]:
+    """What to say about the rows above the header."""
+    return [f"Skipped {counted(header, 'row')} above the header."] if header else []

@@ -1,0 +1,60 @@
+"""Tidying and comparing what people type, and quoting it back to them."""
+
+import re
+import shlex
+import unicodedata
+from collections.abc import Sequence
+
+_BLANKS = re.compile(r"[\s\x00-\x1f\x7f\u200b\ufeff]+")
+_DIGITS = re.compile(r"[0-9]+")
+
+
+def as_text(value: object) -> str:
+    """A cell as a text file would hold it, with 7.0 as 7."""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e18:
+        return str(int(value))
+    return "" if value is None else str(value)
+
+
+def tidy(value: object) -> str:
+    """A name or label without stray spaces or quotes, and with its accents in one form."""
+    text = _BLANKS.sub(" ", unicodedata.normalize("NFC", as_text(value))).strip()
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] == '"' else text
+
+
+def folded(value: object) -> str:
+    """What two spellings of one name share: ``Mean BP`` and ``mean_bp`` fold alike."""
+    return unicodedata.normalize("NFKC", tidy(value)).casefold().replace(" ", "_")
+
+
+def natural(label: str) -> str:
+    """A sort key that puts ``P9`` before ``P10``. Case and leading zeros do not count."""
+    return _DIGITS.sub(lambda digits: digits[0].zfill(24), label.casefold())
+
+
+def quoted(value: object) -> str:
+    """A value for a message, cut short if it is long."""
+    text = tidy(value)
+    return repr(text if len(text) <= 60 else text[:59] + "…")
+
+
+def listed(values: Sequence[object], most: int = 6) -> str:
+    """The first few values, for a message."""
+    more = f" and {len(values) - most:,} more" if len(values) > most else ""
+    return ", ".join(map(quoted, values[:most])) + more
+
+
+def counted(count: int, noun: str) -> str:
+    """``1 row``, ``2 rows``."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def option(name: str, value: object = ...) -> str:
+    """An option as Python and the command line spell it: ``header_row=3 (--header-row 3)``."""
+    flag = "--" + name.replace("_", "-")
+    if value is ...:
+        return f"{name}= ({flag})"
+    if value is True:
+        return f"{name}=True ({flag})"
+    typed = ",".join(value) if isinstance(value, list) else as_text(value)
+    return f"{name}={value!r} ({flag} {shlex.quote(typed)})"

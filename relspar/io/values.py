@@ -1,0 +1,191 @@
+"""Actions, rewards and covariates as numbers."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError
+from ..source import indicator_name
+from ..trajectories import Array, Indices
+from .column import Column, Decimal
+from .limits import check_limit
+from .stages import DATE, Layout
+from .text import counted, folded, listed, option, quoted
+
+ANSWERS = {"yes": 1, "y": 1, "true": 1, "t": 1, "1": 1, "no": 0, "n": 0, "false": 0, "f": 0, "0": 0}
+MISSING_LEVEL = "(missing)"
+WITH_A_UNIT = r"[$€£] ?-?\d[\d.,]*|-?\d[\d.,]* ?[^\d+]{0,8}"
+FILL = (
+    f"No row is dropped. Supply the values, or have them filled with {option('missing', 'fill')}."
+)
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A column in sorted order: numbers, or positions among its levels."""
+
+    column: str
+    values: Array
+    levels: list[str] = field(default_factory=list)
+
+    @property
+    def names(self) -> list[str]:
+        return [indicator_name(self.column, level) for level in self.levels[1:]] or [self.column]
+
+    def expanded(self) -> list[np.ndarray]:
+        """The values that go with ``names``."""
+        return [self.values == at for at in range(1, len(self.levels))] or [self.values]
+
+
+def read_actions(column: Column, treated: str | None, decimal: Decimal, notes: list[str]) -> Array:
+    """1 for treated, 0 for untreated."""
+    codes, levels = _outcomes(column, decimal)
+    if treated is not None:
+        chosen = _is_level(column, codes, levels, treated, "treated")
+        notes.append(f"Treated means that {column.name!r} is {treated!r}.")
+        return chosen
+    if all(folded(level) in ANSWERS for level in levels):
+        return np.array([ANSWERS[folded(level)] for level in levels], dtype=float)[codes]
+    _check_binary(column, codes, levels)
+    raise DataError(
+        f"The action column {column.name!r} holds {listed(levels)}, not 0 and 1. Say which means "
+        f"treated, such as {option('treated', levels[-1])}."
+    )
+
+
+def read_rewards(column: Column, rewarded: str | None, decimal: Decimal, notes: list[str]) -> Array:
+    """The rewards as numbers, or 1 for the rewarded level and 0 for the other."""
+    if rewarded is not None:
+        chosen = _is_level(column, *_outcomes(column, decimal), rewarded, "rewarded")
+        notes.append(f"The reward is 1 where {column.name!r} is {rewarded!r}, and otherwise 0.")
+        return chosen
+    values, words = column.parse(decimal)
+    advice = f"If it has two outcomes, name the better with {option('rewarded')}."
+    column.checked(values, words, advice if np.isnan(values).all() else "")
+    column.refuse(np.isnan(values), "has a missing value", "Rewards are never filled in.")
+    return values
+
+
+def _outcomes(column: Column, decimal: Decimal) -> tuple[Indices, list[str]]:
+    values, words = column.parse(decimal)
+    if words.any():
+        codes, levels = column.labels()
+    else:
+        codes, distinct = pd.factorize(values + 0.0, sort=True)
+        levels = [f"{value:.15g}" for value in distinct]
+    column.refuse(codes < 0, "has a missing value", "Actions and rewards are never filled in.")
+    return codes, levels
+
+
+def _check_binary(column: Column, codes: Indices, levels: list[str]) -> None:
+    kinds, spellings = pd.factorize(np.array([folded(level) for level in levels], dtype=object))
+    if len(spellings) > 2:
+        commonest = np.argsort(-np.bincount(kinds[codes]), kind="stable")[:2]
+        advice = f"It must be binary, but holds {listed(levels)}."
+        column.refuse(~np.isin(kinds[codes], commonest), "has a third value, {},", advice)
+
+
+def _is_level(column: Column, codes: Indices, levels: list[str], level: str, name: str) -> Array:
+    _check_binary(column, codes, levels)
+    wanted = folded(level)
+    chosen = np.array([folded(other) == wanted for other in levels])
+    if not chosen.any():  # Perhaps 2.0 for 2, or True for 1.
+        wanted = re.sub(r"\.0+$", "", wanted)
+        same = [
+            ANSWERS.get(folded(other), other) == ANSWERS.get(wanted, wanted) for other in levels
+        ]
+        chosen = np.array(same)
+    if not chosen.any():
+        raise DataError(
+            f"Column {column.name!r} is never {level!r}: it holds {listed(levels)}. "
+            f"Check {option(name)}."
+        )
+    return chosen[codes].astype(float)
+
+
+def read_covariate(
+    column: Column,
+    layout: Layout,
+    decimal: Decimal,
+    notes: list[str],
+    *,
+    categorical: bool,
+    fill: bool,
+) -> Covariate:
+    """A column of numbers, or of a few levels. A mixture is an error unless it is categorical."""
+    values, words = column.parse(decimal)
+    numbers = ~np.isnan(values)
+    levels: list[str] = []
+    coded = column.categorical and not np.isin(values[numbers], (0, 1)).all()
+    if categorical or coded or (words.any() and not numbers.any()):
+        if not categorical:
+            column.refuse_other_notation(words)
+        codes, levels = column.labels()
+        _check_levels(column, codes, levels, trusted=categorical or coded)
+        values = np.where(codes < 0, np.nan, codes)
+    else:
+        advice = (
+            f"If that means missing, add it to {option('na_values')}. If the column holds "
+            f"categories, use {option('categorical', [column.name])}."
+        )
+        column.checked(values, words, advice)
+    missing = np.isnan(values)
+    if missing.all():
+        raise DataError(f"Column {column.name!r} has no values. {_leave_out(column)}")
+    if not fill:
+        column.refuse(missing, "has a missing value", FILL)
+    covariate = Covariate(column.name, values[layout.order], levels)
+    if missing.any():
+        covariate = _filled(covariate, layout, notes)
+    if len(covariate.levels) == 1:
+        raise DataError(
+            f"Column {column.name!r} is constant: it is always {quoted(levels[0])}. "
+            f"{_leave_out(column)}"
+        )
+    if levels:
+        notes.append(
+            f"Column {column.name!r} became {counted(len(covariate.names), 'indicator')}, with "
+            f"{levels[0]!r} as the reference."
+        )
+    return covariate
+
+
+def _leave_out(column: Column) -> str:
+    return f"Leave it out of the covariates, as with {option('ignore', [column.name])}."
+
+
+def _check_levels(column: Column, codes: Indices, levels: list[str], trusted: bool) -> None:
+    advice = f"It holds {listed(levels, 3)}. Make it numeric. Or else: {_leave_out(column)}"
+    check_limit(f"Column {column.name!r}", len(levels), "levels", advice)
+    if trusted:
+        return
+    insist = f"use {option('categorical', [column.name])}"
+    if all(re.fullmatch(WITH_A_UNIT, level) or re.search(DATE, level) for level in levels):
+        raise DataError(
+            f"Column {column.name!r} holds dates or numbers with units: {listed(levels, 3)}. Make "
+            f"them plain numbers, or if they are categories, {insist}. {_leave_out(column)}"
+        )
+    seen: dict[str, int] = {}
+    for at in np.argsort(-np.bincount(codes[codes >= 0]), kind="stable"):
+        if (usual := seen.setdefault(folded(levels[at]).rstrip("."), at)) != at:
+            advice = f"Elsewhere it is {quoted(levels[usual])}. If they really differ, {insist}."
+            column.refuse(codes == at, "has the spelling {}", advice)
+
+
+def _filled(covariate: Covariate, layout: Layout, notes: list[str]) -> Covariate:
+    """Carry values forward within each trajectory, then use the median or a level of its own."""
+    missing, levels = np.isnan(covariate.values), covariate.levels
+    rows = np.arange(len(missing))
+    latest = np.maximum.accumulate(np.where(missing & (layout.stage > 0), 0, rows))
+    values = covariate.values[latest]
+    left = np.isnan(values)
+    values[left] = len(levels) if levels else np.median(covariate.values[~missing])
+    rest = f"given the level {MISSING_LEVEL!r}" if levels else "set to the median"
+    notes.append(
+        f"Filled {missing.sum():,} of {len(rows):,} values of {covariate.column!r}: "
+        f"{missing.sum() - left.sum():,} carried forward, {left.sum():,} {rest}."
+    )
+    levels = [*levels, MISSING_LEVEL] if levels and left.any() else levels
+    return Covariate(covariate.column, values, levels)
