@@ -41,6 +41,9 @@ sphinx:
     numfig_format: {figure: "Figure %s", table: "Table %s"}
     autodoc_typehints: none
     autodoc_member_order: bysource
+    toc_object_entries_show_parents: hide
+    # The build reads no outside inventory, so it cannot link to the types of other packages.
+    nitpick_ignore_regex: [["py:(class|exc|obj)", "(?!relspar\\.).*"]]
     napoleon_google_docstring: false
     napoleon_use_ivar: true
     napoleon_use_param: false
@@ -53,6 +56,7 @@ sphinx:
     html_domain_indices: false
     html_theme_options:
       home_page_in_toc: true
+      show_toc_level: 2
       navbar_persistent: []
       search_bar_text: Search this book
       use_fullscreen_button: false
