@@ -2,12 +2,15 @@
 
 import sys
 import warnings
+from io import TextIOWrapper
 from typing import Annotated, Any
 
 import typer
 
 from .. import __version__
 from ..errors import AnalysisWarning, ConvergenceError, DataError
+from .analyze import analyze, fit
+from .cohort import cohort
 
 app = typer.Typer(
     name="relspar",
@@ -40,17 +43,28 @@ def _relspar(
     """
 
 
+app.command()(analyze)
+app.command()(fit)
+app.command()(cohort)
+
+
 def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: with 0, or with 2 and one plain message if the input is bad."""
+    if isinstance(
+        sys.stdout, TextIOWrapper
+    ):  # A column's name may be beyond the terminal's script.
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("default", AnalysisWarning)
         warnings.showwarning = _print_warning
         try:
             app(arguments, prog_name="relspar")
         except (DataError, ConvergenceError, OSError) as error:
-            print(f"Error: {error}", file=sys.stderr)
+            named = isinstance(error, OSError) and error.filename
+            message = f"{named}: {getattr(error, 'strerror', '')}." if named else error
+            print(f"Error: {message}", file=sys.stderr)
             raise SystemExit(2) from None

@@ -1,0 +1,148 @@
+"""Simulated episodes of hypotension, in which the effect of a vasopressor is known."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import expit
+
+from ..errors import DataError
+from ..trajectories import FIRST_STAGE, PREVIOUS_ACTION, Array, Indices, Mask
+from .items import NAMES
+
+Policy = Callable[[pd.DataFrame], ArrayLike]
+
+# The planted effect: in one window, a vasopressor closes this share of the gap up to the target.
+GAP_CLOSED, TARGET_MMHG = 0.5, 70
+CHANCE_OF_A_READING = 0.75
+
+# fmt: off
+PROFILE = pd.DataFrame(
+    [
+        # The median; the spread of its logarithm; its correlation with the severity of illness;
+        # the clinicians' log-odds of treating, per unit; the share of patients never measured.
+        (56,   0,     0,    -0.04,   0,    20, 250,  0),
+        (88,   0.18,  0.3,   0.003,  0,    30, 200,  0),
+        (70,   0.6,  -0.4,  -0.005,  0.10,  0, 1000, 0),
+        (1.8,  0.5,   0.5,   0.35,   0.20, 0.3, 25,  1),
+        (13,   0.35, -0.5,  -0.2,    0.05,  3, 15,   0),
+        (1.2,  0.5,   0.4,   0.25,   0.02, 0.2, 15,  1),
+        (45,   0.35,  0.4,   0.007,  0.40, 21, 100,  0),
+        (0.8,  0.7,   0.3,   0,      0.20, 0.1, 40,  1),
+        (190,  0.45, -0.3,   0,      0.02,  5, 1200, 0),
+    ],
+    index=NAMES,
+    columns=["median", "spread", "severity", "log_odds", "unmeasured", "low", "high", "digits"],
+)
+# fmt: on
+# Log-odds of treating the median patient: at first, then if untreated, then if treated.
+START, START_LATE, CONTINUE = -1.0, -3.8, 2.8
+
+
+@dataclass(frozen=True)
+class Episodes:
+    """States of shape ``(n, 3, 9)`` as the clinician saw them, and actions of shape ``(n, 2)``."""
+
+    states: Array
+    actions: Mask
+    # Whether MAP and heart rate were charted afresh in each of the three windows.
+    charted: Mask
+    # The covariates that were never measured. The state holds the median in their place.
+    unmeasured: Mask
+
+
+def draw_episodes(
+    rng: np.random.Generator, patients: Indices, policy: Policy | None = None
+) -> Episodes:
+    """One episode for each entry of ``patients``, under a policy or else usual care."""
+    n, people = len(patients), patients.max() + 1
+    unmeasured = (rng.random((people, len(NAMES))) < PROFILE["unmeasured"].to_numpy())[patients]
+    state = _first_states(rng, rng.normal(size=people)[patients], unmeasured)
+    # Untreated, pressure drifts to a level that is lower in the sick, whom clinicians treat more.
+    # A patient's episodes share part of that level, and so are dependent.
+    level = 62 - 3 * _urge_to_treat(state) + 3 * rng.normal(size=people)[patients]
+    pressure = state[:, 0]
+    charted = np.column_stack([np.ones(n, bool), rng.random((n, 2)) < CHANCE_OF_A_READING])
+    states, actions, treated = [state], [], np.zeros(n, bool)
+    for t in range(2):
+        treated = rng.random(n) < _chance_of_treatment(policy, state, treated, t)
+        effect = GAP_CLOSED * np.maximum(TARGET_MMHG - pressure, 0)
+        pressure = pressure + 0.3 * (level - pressure) + treated * effect + 3 * rng.normal(size=n)
+        fresh = state.copy()
+        fresh[:, 0], fresh[:, 1] = pressure, state[:, 1] + 4 * rng.normal(size=n)
+        state = np.where(charted[:, [t + 1]], _as_charted(fresh), state)
+        states.append(state)
+        actions.append(treated)
+    return Episodes(np.stack(states, axis=1), np.stack(actions, axis=1), charted, unmeasured)
+
+
+def simulated_value(policy: Policy | None = None, *, n: int = 100_000, seed: int = 0) -> float:
+    """The true value of a policy for the patients of ``simulate_tables``, found by following it.
+
+    Calls with one seed treat the same patients, so a difference of two values is precise.
+
+    Parameters
+    ----------
+    policy
+        A function from a DataFrame of states to the probability of treating each. The columns are
+        the nine covariates, ``previous_action`` and ``first_stage``. None is usual care.
+    n
+        The number of simulated episodes.
+    seed
+        The random seed.
+
+    Returns
+    -------
+    float
+        The mean sum of an episode's two rewards, in mmHg.
+
+    Examples
+    --------
+    >>> from relspar import mimic
+    >>> always = mimic.simulated_value(lambda states: 1, n=1000)
+    >>> never = mimic.simulated_value(lambda states: 0, n=1000)
+    >>> never < mimic.simulated_value(n=1000) < always
+    True
+    """
+    episodes = draw_episodes(generator(n, seed), np.arange(n), policy)
+    return float(episodes.states[:, 1:, 0].sum(axis=1).mean())
+
+
+def generator(n: int, seed: int) -> np.random.Generator:
+    """The random stream for ``n`` episodes, once both arguments are known to be usable."""
+    for name, value, least in (("n", n, 1), ("seed", seed, 0)):
+        if not isinstance(value, int | np.integer) or value < least:
+            raise DataError(f"{name} must be a whole number, at least {least}; got {value!r}.")
+    return np.random.default_rng(seed)
+
+
+def _first_states(rng: np.random.Generator, frailty: Array, unmeasured: Mask) -> Array:
+    n = len(frailty)
+    median, spread, loading = PROFILE[["median", "spread", "severity"]].to_numpy().T
+    severity = (frailty + rng.normal(size=n))[:, None] / np.sqrt(2)
+    score = loading * severity + np.sqrt(1 - loading**2) * rng.normal(size=unmeasured.shape)
+    state = np.where(unmeasured, median, median * np.exp(spread * score))
+    state[:, 0] = median[0] + 6 * rng.normal(size=n)
+    return _as_charted(state)
+
+
+def _as_charted(state: Array) -> Array:
+    low, high, digits = PROFILE[["low", "high", "digits"]].to_numpy().T
+    return np.round(state.clip(low, high) * 10**digits) / 10**digits
+
+
+def _urge_to_treat(state: Array) -> Array:
+    return (state - PROFILE["median"].to_numpy()) @ PROFILE["log_odds"].to_numpy()
+
+
+def _chance_of_treatment(policy: Policy | None, state: Array, previous: Mask, t: int) -> Array:
+    if policy is None:
+        habit = START if t == 0 else np.where(previous, CONTINUE, START_LATE)
+        return expit(habit + _urge_to_treat(state))
+    history = {PREVIOUS_ACTION: previous.astype(float), FIRST_STAGE: float(t == 0)}
+    chance = np.asarray(policy(pd.DataFrame(state, columns=NAMES).assign(**history)), dtype=float)
+    if chance.shape not in ((), previous.shape) or not ((chance >= 0) & (chance <= 1)).all():
+        raise DataError("The policy must return one probability, from 0 to 1, for each state.")
+    return chance

@@ -1,0 +1,145 @@
+"""Reading each table once into DuckDB, within a memory limit."""
+
+import glob
+import re
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import duckdb
+from tqdm import tqdm
+
+from ..errors import DataError
+from .items import items_of
+from .tables import Table, damaged, form_of, is_inside
+
+Database = duckdb.DuckDBPyConnection
+
+TYPES = {
+    **dict.fromkeys(["subject_id", "stay", "itemid"], "BIGINT"),
+    **dict.fromkeys(["intime", "outtime", "charttime", "starttime", "endtime"], "TIMESTAMP"),
+    **dict.fromkeys(["valuenum", "value", "rate", "amount", "error", "iserror"], "DOUBLE"),
+    **dict.fromkeys(["first_careunit", "statusdescription", "stopped"], "VARCHAR"),
+}
+# Each thread holds its own buffers, so many cores would exhaust a small limit.
+THREADS_PER_GB = 4
+QUIET_SECONDS = 2.0
+
+
+@contextmanager
+def database(folder: Path, memory_gb: float) -> Iterator[Database]:
+    """An empty database that spills what exceeds its memory to a private temporary folder."""
+    temporary = Path(tempfile.gettempdir())
+    if is_inside(temporary / "spill", folder):
+        raise DataError(
+            f"The temporary folder {temporary} is inside the MIMIC folder, where nothing is "
+            "written. Set TMPDIR to another."
+        )
+    with tempfile.TemporaryDirectory(prefix="relspar-") as spill:
+        settings: dict[str, Any] = {
+            "memory_limit": f"{memory_gb * 1000:.0f}MB",
+            "temp_directory": spill,
+            "preserve_insertion_order": False,
+            "autoinstall_known_extensions": False,
+        }
+        with duckdb.connect(config=settings) as db:
+            cores = db.sql("SELECT current_setting('threads')").fetchall()[0][0]
+            db.execute(f"SET threads = {max(1, min(cores, int(memory_gb * THREADS_PER_GB)))}")
+            # MIMIC's clock has no summer time, whatever zone a Parquet file attaches to it.
+            db.execute("SET TimeZone = 'UTC'")
+            db.execute("SET enable_progress_bar_print = false")
+            try:
+                yield db
+            except duckdb.OutOfMemoryException:
+                raise DataError(
+                    f"The extraction does not fit in {memory_gb:g} GB of memory and the free space "
+                    f"in {temporary}. Raise the memory limit, or set TMPDIR to a larger disk."
+                ) from None
+
+
+def scan(db: Database, table: Table, progress: bool) -> None:
+    """Copy the wanted columns of a file into a table of the same name.
+
+    Of events, only the wanted items of the patients in the table ``stays`` are kept.
+    """
+    source, parameters = _reader(table)
+    columns = ", ".join(f"CAST({source[name]} AS {TYPES[name]}) AS {name}" for name in source)
+    reader = _PARQUET if form_of(table.path) == ".parquet" else _CSV
+    query = f"CREATE TABLE {table.name} AS SELECT * FROM (SELECT {columns} FROM {reader})"
+    if table.name != "icustays":
+        key = "stay" if "stay" in table.columns else "subject_id"
+        items = ", ".join(map(str, items_of(table.name)))
+        query += f" WHERE itemid IN ({items}) AND {key} IN (SELECT {key} FROM stays)"
+    try:
+        with _progress_bar(db, table.path.name) if progress else nullcontext():
+            db.execute(query, parameters)
+    except (duckdb.OutOfMemoryException, duckdb.InterruptException):
+        raise
+    except (duckdb.Error, UnicodeDecodeError) as error:
+        raise _explained(table, str(error)) from None
+
+
+_PARQUET = "read_parquet($path, hive_partitioning = false)"
+# Nothing is guessed: a dialect sniffed from the first rows can fail on a quote in the millionth.
+_CSV = """read_csv($path, columns = $columns, compression = $compression, auto_detect = false,
+    header = true, delim = ',', quote = '"', escape = '"', hive_partitioning = false)"""
+
+
+def _reader(table: Table) -> tuple[dict[str, str], dict[str, Any]]:
+    """Each wanted column's name in the reader, and the reader's parameters."""
+    # DuckDB takes every path for a pattern.
+    path = glob.escape(str(table.path.absolute()))
+    if form_of(table.path) == ".parquet":
+        return {name: f'"{column}"' for name, column in table.columns.items()}, {"path": path}
+    wanted = {column: name for name, column in table.columns.items()}
+    names = [wanted.get(column, f"unused_{at}") for at, column in enumerate(table.header)]
+    return {name: f'"{name}"' for name in table.columns}, {
+        "path": path,
+        "columns": {name: TYPES.get(name, "VARCHAR") for name in names},
+        "compression": "gzip" if form_of(table.path) == ".csv.gz" else "none",
+    }
+
+
+def _explained(table: Table, message: str) -> DataError:
+    """DuckDB's complaint in a sentence. Its own text quotes a patient's row, so it is not shown."""
+    line = re.search(r"CSV Error on Line: (\d+)", message)
+    place = f"line {line[1]}" if line else "a row"
+    if "gzip" in message.partition("\n")[0].lower():
+        return damaged(table.path, "it cannot be decompressed to its end")
+    if fields := re.search(r"Expected Number of Columns: (\d+) Found: (\d+)", message):
+        return damaged(table.path, f"{place} has {fields[2]} fields and the header {fields[1]}")
+    if column := re.search(r'(?:converting|from source) column "?(\w+)', message):
+        name = column[1].lower()
+        kind = (
+            "a time such as 2130-02-04 04:32:00" if TYPES.get(name) == "TIMESTAMP" else "a number"
+        )
+        spelling = table.columns.get(name, column[1])
+        return DataError(f"{table.path}, {place}: column {spelling} should be empty or {kind}.")
+    if line:
+        return damaged(table.path, f"{place} is not well-formed CSV")
+    return DataError(f"Cannot read {table.path}, which may be damaged: {message.splitlines()[0]}")
+
+
+@contextmanager
+def _progress_bar(db: Database, label: str) -> Iterator[None]:
+    """Show on standard error how far the running query has come, if it runs for long."""
+    db.execute("SET enable_progress_bar = true; SET progress_bar_time = 0")
+    finished = threading.Event()
+    shape = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    with tqdm(total=100, desc=label, delay=QUIET_SECONDS, bar_format=shape, miniters=0) as bar:
+
+        def follow() -> None:
+            while not finished.wait(0.5):
+                bar.update(max(0, int(db.query_progress()) - bar.n))
+
+        watcher = threading.Thread(target=follow)
+        watcher.start()
+        try:
+            yield
+        finally:
+            finished.set()
+            watcher.join()
+        bar.update(100 - bar.n)

@@ -1,0 +1,155 @@
+"""Finding MIMIC's tables in a folder, and checking them before any long scan begins."""
+
+import csv
+import gzip
+import os
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow
+import pyarrow.parquet
+
+from ..errors import DataError
+
+# Where a table is there in several forms, the quickest to read comes first.
+FORMS = (".parquet", ".csv", ".csv.gz")
+SUBFOLDERS = ("icu", "hosp")
+STAY_KEYS = {"III": "icustay_id", "IV": "stay_id"}
+
+_INFUSIONS = "stay itemid starttime endtime rate statusdescription"
+# The columns that are read, "stay" being the version's stay key. The largest table comes last, so
+# that a fault in any other shows in the first minute.
+REQUIRED = {
+    "III": {
+        "icustays": "subject_id stay first_careunit intime outtime",
+        "inputevents_mv": _INFUSIONS,
+        "inputevents_cv": "stay itemid charttime rate amount stopped",
+        "outputevents": "stay itemid charttime value iserror",
+        "labevents": "subject_id itemid charttime valuenum",
+        "chartevents": "stay itemid charttime valuenum error",
+    },
+    "IV": {
+        "icustays": "subject_id stay first_careunit intime outtime",
+        "inputevents": _INFUSIONS,
+        "outputevents": "stay itemid charttime value",
+        "labevents": "subject_id itemid charttime valuenum",
+        "chartevents": "stay itemid charttime valuenum",
+    },
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table's file. ``columns`` maps each name that the queries use to the header's spelling."""
+
+    name: str
+    path: Path
+    header: list[str]
+    columns: dict[str, str]
+
+
+def form_of(path: Path) -> str:
+    """Which of ``FORMS`` a table's file has."""
+    return next(form for form in FORMS if path.name.lower().endswith(form))
+
+
+def find_tables(folder: Path) -> tuple[str, list[Table]]:
+    """The version of MIMIC in a folder, "III" or "IV", and the tables to scan, in order."""
+    if not folder.is_dir():
+        raise DataError(f"There is no folder {folder}. Name the one that holds MIMIC's tables.")
+    places = [folder, *(p for p in sorted(folder.iterdir()) if _is_subfolder(p))]
+    files = [path for place in places for path in sorted(place.iterdir()) if path.is_file()]
+    version = _version(_locate(["icustays"], files, folder)[0])
+    names = list(REQUIRED[version])
+    paths = _locate(names, files, folder)
+    return version, [_checked(name, path, version) for name, path in zip(names, paths, strict=True)]
+
+
+def is_inside(path: Path, folder: Path) -> bool:
+    """Whether writing to ``path`` would touch the MIMIC folder, by any link or spelling."""
+    if not folder.is_dir():
+        return False
+    roots = [folder, *filter(_is_subfolder, folder.iterdir())]
+    # A link is replaced where it stands, so both its place and its target count.
+    parents = [path.parent.resolve(), *path.parent.resolve().parents, *path.resolve().parents]
+    return any(parent.exists() and parent.samefile(root) for parent in parents for root in roots)
+
+
+def damaged(path: Path, reason: str) -> DataError:
+    """The error for a file that cannot be read to its end."""
+    return DataError(f"{path} is truncated or damaged: {reason}. Download or export it again.")
+
+
+def _is_subfolder(path: Path) -> bool:
+    return path.name.lower() in SUBFOLDERS and path.is_dir()
+
+
+def _locate(names: list[str], files: list[Path], folder: Path) -> list[Path]:
+    found = {}
+    for name in names:
+        for form in FORMS:
+            matches = [path for path in files if path.name.lower() == name + form]
+            if len(matches) > 1:
+                raise DataError(
+                    f"The table {name.upper()} is there twice, as {matches[0]} and {matches[1]}. "
+                    "Keep one database in the folder."
+                )
+            if matches:
+                found[name] = matches[0]
+                break
+    if missing := [name for name in names if name not in found]:
+        raise DataError(
+            f"{folder} has no table {', '.join(missing).upper()}. Expected {missing[0]}.csv, "
+            ".csv.gz or .parquet, in either letter case, in that folder or in its icu or hosp."
+        )
+    return list(found.values())
+
+
+def _version(stays: Path) -> str:
+    header = [column.strip().lower() for column in _header(stays)]
+    for version, key in STAY_KEYS.items():
+        if key in header:
+            return version
+    raise DataError(f"{stays} has no column icustay_id (MIMIC-III) or stay_id (MIMIC-IV).")
+
+
+def _checked(name: str, path: Path, version: str) -> Table:
+    header = _header(path)
+    folded = [column.strip().lower() for column in header]
+    columns = {}
+    for alias in REQUIRED[version][name].split():
+        column = STAY_KEYS[version] if alias == "stay" else alias
+        if column not in folded:
+            raise DataError(f"{path} has no column {column}, which MIMIC-{version} has there.")
+        if folded.count(column) > 1:
+            raise DataError(f"{path} has more than one column {column}.")
+        columns[alias] = header[folded.index(column)]
+    if form_of(path) == ".csv" and not _ends_a_line(path):
+        raise damaged(path, "its last line has no line ending")
+    return Table(name, path, header, columns)
+
+
+def _header(path: Path) -> list[str]:
+    if path.stat().st_size == 0:
+        raise damaged(path, "it is empty")
+    if form_of(path) == ".parquet":
+        try:
+            with path.open("rb") as file:
+                return list(pyarrow.parquet.read_schema(file).names)
+        except pyarrow.ArrowException:
+            raise damaged(path, "it does not end as a Parquet file does") from None
+    opener = gzip.open if form_of(path) == ".csv.gz" else open
+    try:
+        with opener(path, "rb") as lines:
+            return next(csv.reader([lines.readline(100_000).decode("utf-8-sig")]))
+    except (EOFError, gzip.BadGzipFile, zlib.error):
+        raise damaged(path, "it cannot be decompressed") from None
+    except (UnicodeDecodeError, csv.Error):
+        raise damaged(path, "its first line is not a header in UTF-8 text") from None
+
+
+def _ends_a_line(path: Path) -> bool:
+    with path.open("rb") as file:
+        file.seek(-1, os.SEEK_END)
+        return file.read() == b"\n"
