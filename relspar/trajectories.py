@@ -52,7 +52,7 @@ class Trajectories:
     Examples
     --------
     >>> import relspar as rs
-    >>> data = rs.Trajectories([[[0.5], [1.0]], [[-1.0], [0.2]]], [[1, 0], [0, 1]], [[2, 1], [0, 3]])
+    >>> data = rs.Trajectories([[[0.5], [1]], [[-1], [0.2]]], [[1, 0], [0, 1]], [[2, 1], [0, 3]])
     >>> data
     Trajectories(n=2, stages=2, covariates=['s1'])
     >>> data.returns.tolist()

@@ -1,0 +1,225 @@
+"""The result of an analysis: reading it, predicting from it, and saving it."""
+
+import json
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+from scipy.special import expit
+
+from . import checks
+from .analysis import Scaling, Settings
+from .diagnostics import Diagnostics
+from .display import Readable, sample_label
+from .errors import DataError
+from .files import whole_file
+from .fit import Fit
+from .impact import Impact
+from .patients import covariate_matrix
+from .records import from_plain, to_plain
+from .repeated import RepeatedSplits
+from .selection import Diagram
+from .source import Source
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+FEWEST_CLUSTERS = 50
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result(Readable):
+    """A selection, with inference for it from data that played no part in selecting.
+
+    It holds no patient's rows.
+
+    Attributes
+    ----------
+    selected
+        The covariates whose coefficients may differ from behaviour. It can be empty.
+    gamma, delta, lambda_
+        The chosen tuning parameters.
+    fit
+        The estimates on the inference half, for standardised covariates.
+    sizes
+        The number of trajectories in the ``train``, ``test`` and ``inference`` parts.
+    scaling
+        The ``centers`` and ``scales`` of the covariates, from the selection half.
+    diagrams
+        The numbers behind the selection diagram, one entry per (γ, δ).
+    diagnostics
+        Checks of the behavioural model on all the data, and of the weights on the inference half.
+    impact
+        Both policies' probabilities of treatment, overall and by each selected covariate.
+    repeated
+        The analysis over many splits, if ``splits`` was given.
+    seed, settings, source, version
+        What it takes to reproduce the result.
+    """
+
+    selected: list[str]
+    gamma: float
+    delta: float
+    lambda_: float
+    seed: int
+    fit: Fit
+    version: str
+    settings: Settings
+    source: Source
+    sizes: dict[str, int]
+    scaling: Scaling
+    impact: Impact
+    diagnostics: Diagnostics
+    repeated: RepeatedSplits | None
+    diagrams: list[Diagram]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Everything found that undermines the result."""
+        found = self.diagnostics.warnings + (self.repeated.warnings if self.repeated else [])
+        clusters = self.fit.n_clusters
+        if clusters and clusters < FEWEST_CLUSTERS:
+            remedy = "" if self.fit.variance == "jackknife" else " The jackknife variance helps."
+            found.append(
+                f"The inference half has only {clusters} clusters, so its intervals may be too "
+                f"narrow.{remedy}"
+            )
+        return found
+
+    @property
+    def original_fit(self) -> Fit:
+        """The same fit, with coefficients per unit of each raw covariate.
+
+        The intercept becomes the logit where every covariate is zero. It then differs from
+        behaviour's whenever a centred covariate's coefficient does.
+        """
+        fit, to_raw = self.fit, np.diag(1 / self.scaling.scales)
+        to_raw[0] -= self.scaling.centers / self.scaling.scales
+        joint = block_diag(to_raw, to_raw, np.eye(2))
+        moves = to_raw[:, np.isin(fit.covariates, fit.active)].any(axis=1)
+        b = to_raw @ fit.b
+        return replace(
+            fit,
+            active=[name for name, moved in zip(fit.covariates, moves, strict=True) if moved],
+            b=b,
+            theta=b + to_raw @ (fit.theta - fit.b),
+            covariance=joint @ fit.covariance @ joint.T,
+        )
+
+    def summary(self, level: float = 0.95, scale: str = "standardized") -> pd.DataFrame:
+        """The coefficients with their intervals, on the "standardized" or "original" scale."""
+        checks.one_of("scale", scale, ("standardized", "original"))
+        return (self.original_fit if scale == "original" else self.fit).summary(level)
+
+    def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The ``behavioral`` and ``suggested`` probability of treatment for each row.
+
+        ``frame`` holds raw covariates under their names, with text covariates as text. It needs
+        ``previous_action`` or ``first_stage`` if the model has them. Other columns are ignored.
+        """
+        intercept = self.settings.intercept
+        raw = covariate_matrix(frame, self.fit.covariates[intercept:], self.source.levels)
+        if intercept:
+            raw = np.column_stack([np.ones(len(raw)), raw])
+        states = (raw - self.scaling.centers) / self.scaling.scales
+        logits = {"behavioral": states @ self.fit.b, "suggested": states @ self.fit.theta}
+        return expit(pd.DataFrame(logits, index=frame.index))
+
+    def plot(self, kind: str = "forest") -> "Figure":
+        """The "forest" plot, the "selection" diagram, the "impact" or the "diagnostics"."""
+        from . import plots
+
+        checks.one_of("plot", kind, ("forest", "selection", "impact", "diagnostics"))
+        if kind == "selection":
+            chosen = (self.gamma, self.delta, self.lambda_)
+            return plots.selection_diagram(
+                self.diagrams, chosen, highlight=self.selected, simulated=self.source.simulated
+            )
+        if kind == "impact":
+            return plots.treatment_changes(self)
+        return (self.fit if kind == "forest" else self.diagnostics).plot()
+
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Write a self-contained HTML page for a care team to review, whole or not at all."""
+        from .report import write_report
+
+        return write_report(self, path)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The whole result in plain values: the saved format, numbered by ``format``."""
+        record = {"format": FORMAT} | {k.rstrip("_"): v for k, v in to_plain(self).items()}
+        record["fit"] = self.fit.to_dict()
+        record["repeated"] = self.repeated and self.repeated.to_dict()
+        return record | {"warnings": self.warnings}
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the result as JSON, whole or not at all. ``load_result`` opens it."""
+        with whole_file(path) as scratch:
+            scratch.write_text(json.dumps(self.to_dict(), allow_nan=False) + "\n", "utf-8")
+        return Path(path)
+
+    def _heading(self) -> str:
+        sample = sample_label(sum(self.sizes.values()), self.source.simulated)
+        if not self.selected:
+            return f"Nothing selected: {sample} support no change to the standard of care"
+        return f"Selected from {sample}: {', '.join(self.selected)}"
+
+    def _notes(self) -> list[str]:
+        unit = " Coefficients are per standard deviation." if self.settings.standardize else ""
+        notes = [
+            *self.fit._notes(),
+            f"Estimated on the {self.fit.n:,} trajectories of the inference half.{unit}",
+            f"gamma = {self.gamma:.4g}, delta = {self.delta:g}, lambda = {self.lambda_:.3g} "
+            f"by the {self.settings.rule!r} rule, seed = {self.seed}",
+        ]
+        if self.repeated:
+            shares = self.repeated.frequency.sort_values(ascending=False, kind="stable")
+            listed = ", ".join(f"{name} {share:.0%}" for name, share in shares.items() if share)
+            notes += [
+                f"Selected over {self.repeated.splits} further splits: {listed or 'nothing'}",
+                f"p-value for 'no change from behaviour helps': {self.repeated.p_value:.2g}",
+            ]
+        return notes
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Open a result written by ``Result.save`` or by ``relspar analyze --json``.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import relspar as rs
+    >>> result = rs.analyze(rs.simulate.paper(n=1000, seed=0))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     loaded = rs.load_result(result.save(pathlib.Path(folder, "result.json")))
+    >>> loaded.summary().equals(result.summary())
+    True
+    """
+    content = Path(path).read_bytes()
+    try:
+        record = json.loads(content)
+        if record["format"] == FORMAT:
+            fit = record["fit"] | {"b": record["fit"]["behavioral"]}
+            fit["theta"] = fit["suggested"]
+            result = from_plain(Result, record | {"fit": fit, "lambda_": record["lambda"]})
+            _require_consistent(result)
+            return result
+    except (KeyError, TypeError, ValueError, RecursionError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise DataError(f"{path} is not a whole saved result: {cause}.") from None
+    raise DataError(
+        f"{path} has format {record['format']!r}, and this relspar reads format {FORMAT}. "
+        "If a later release saved it, upgrade relspar."
+    )
+
+
+def _require_consistent(result: Result) -> None:
+    fit, scaling, k = result.fit, result.scaling, len(result.fit.covariates)
+    shapes = {x.shape for x in (fit.b, fit.theta, scaling.centers, scaling.scales)}
+    if shapes != {(k,)} or fit.covariance.shape != (2 * k + 2, 2 * k + 2):
+        raise ValueError(f"its arrays do not match its {k} covariates")
