@@ -17,15 +17,26 @@ parse:
 bibtex_bibfiles: [book/references.bib]
 
 sphinx:
-  extra_extensions:
-    - sphinx.ext.autodoc
-    - sphinx.ext.napoleon
-    - sphinx-mathjax-offline
-    - sphinx_exercise
-    - sphinx_proof
   local_extensions:
     booktools.extension: .
   config:
+    # The whole list, so as to leave out Thebe, whose script raises an error on every page.
+    extensions:
+      - sphinx_togglebutton
+      - sphinx_copybutton
+      - myst_nb
+      - jupyter_book
+      - sphinx_comments
+      - sphinx_external_toc
+      - sphinx_design
+      - sphinx_book_theme
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
+      - sphinxcontrib.bibtex
+      - sphinx-mathjax-offline
+      - sphinx_exercise
+      - sphinx_proof
+      - booktools.extension
     # Without this, Sphinx reads the virtual environment too.
     include_patterns: ["book/**"]
     language: en
@@ -54,6 +65,7 @@ sphinx:
     html_css_files: [book.css]
     html_favicon: book/_static/favicon.svg
     html_domain_indices: false
+    html_context: {default_mode: auto}
     html_theme_options:
       home_page_in_toc: true
       show_toc_level: 2

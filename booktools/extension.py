@@ -15,6 +15,7 @@ from sphinxcontrib.bibtex.style.referencing import BracketStyle
 from sphinxcontrib.bibtex.style.referencing.author_year import AuthorYearReferenceStyle
 
 from booktools import BookError, prepare_kernels
+from booktools.exports import Exports
 from booktools.notebooks import convert
 from booktools.references import Book
 from booktools.values import record
@@ -79,6 +80,7 @@ def add_notebook(
 def setup(app: Sphinx) -> dict[str, bool]:
     prepare_kernels()
     register_plugin("sphinxcontrib.bibtex.style.referencing", "round_brackets", RoundBrackets)
+    app.add_directive("exports", Exports)
     app.add_role("eval", RecordedEval(), override=True)
     app.connect("doctree-resolved", check_figures)
     app.connect("html-page-context", add_notebook, priority=400)
