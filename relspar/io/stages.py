@@ -92,7 +92,7 @@ def clusters_of(column: Column, layout: Layout) -> np.ndarray:
 def _check_spacing(column: Column, layout: Layout, times: Array, dated: bool) -> None:
     later, steps = layout.stage > 0, np.diff(times, prepend=np.nan)
     if later.any():
-        usual = np.quantile(steps[later], 0.5, method="lower")
+        usual = float(np.quantile(steps[later], 0.5, method="lower"))
         if dated:
             # Months differ in length, and visits with no rhythm cannot have a gap.
             regular = np.mean(np.abs(steps[later] - usual) < 0.15 * usual) >= 0.5
