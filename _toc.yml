@@ -39,6 +39,7 @@ parts:
       - file: book/reference/cli
       - file: book/reference/input
       - file: book/reference/results
+      - file: book/reference/cohort
       - file: book/reference/differences
       - file: book/reference/teaching
       - file: book/reference/bibliography

@@ -1,11 +1,15 @@
 """The reference counts, from a separate extraction of the two open demos."""
 
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
 from relspar import mimic
 from relspar.mimic.items import COVARIATES, SIGNALS, VASOPRESSORS
 from tests.shared_data import outside_data
+
+PAGE = (Path(__file__).parents[2] / "book/reference/cohort.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
@@ -31,6 +35,8 @@ def test_reference_counts(version, unit, window, episodes, n, treated, first_map
         assert cohort.table[covariate.name].between(covariate.low, covariate.high).all()
 
     # What the chapter and the reference page say of the demos.
+    row = [version, unit, window, episodes, n, f"{treated[0]}, {treated[1]}", f"{first_map:.2f}"]
+    assert f"| {' | '.join(map(str, row))} | {reward:.2f} |" in PAGE
     low, high = (0.72, 0.79) if window == 15 else (0.05, 0.08)
     assert low < cohort.rewards_carried < high
     assert (data.actions[:, 0] == data.actions[:, 1]).mean() >= 0.95
@@ -45,3 +51,8 @@ def test_every_item_is_in_a_dictionary_under_its_table_and_declared_once():
     declared += [(item, "inputevents") for items in VASOPRESSORS.values() for item in items]
     assert len(dict(declared)) == len(declared)
     assert [(item, known[item].split("_")[0]) for item, _ in declared] == declared
+
+
+def test_the_reference_page_gives_the_ranges_that_the_code_uses():
+    rows = [f"| `{c.name}` | {c.unit} | {c.low} | {c.high} | {c.normal} |" for c in COVARIATES]
+    assert "\n".join(rows) in PAGE
