@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from .value import collapse_warning, orthonormal_rows, weigh
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Coefficients = Sequence[float] | Array | Mapping[str, float] | pd.Series
+Coefficients: TypeAlias = Sequence[float] | Array | Mapping[str, float] | pd.Series
 # The estimate; its influence with b held fixed; and its terms, of shape (T, n), by the stage at
 # which their ratio ends. The terms give the derivative in b.
 Parts = tuple[float, Array, Array]

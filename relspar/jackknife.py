@@ -97,4 +97,4 @@ def _solve(matrices: Array, right: Array, whole_sample: Array) -> Array:
             "and has no maximum nearby without it. Raise gamma, or remove covariates that are "
             "rarely nonzero."
         ) from None
-    return np.linalg.solve(stack, right.T[..., None])[..., 0].T
+    return np.linalg.solve(stack, right.T[..., None])[..., 0].T.astype(float)

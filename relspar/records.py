@@ -32,7 +32,9 @@ def from_plain(kind: Any, value: Any) -> Any:
         return array
     if origin is UnionType:
         return None if value is None and NoneType in inner else from_plain(inner[0], value)
-    expected = dict if is_dataclass(kind) else (int, float) if kind is float else origin or kind
+    expected: Any = (
+        dict if is_dataclass(kind) else (int, float) if kind is float else origin or kind
+    )
     if not isinstance(value, expected):
         raise TypeError(f"expected {(origin or kind).__name__}, not {type(value).__name__}")
     if origin is list:

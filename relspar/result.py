@@ -101,7 +101,7 @@ class Result(Readable):
         fit, to_raw = self.fit, np.diag(1 / self.scaling.scales)
         to_raw[0] -= self.scaling.centers / self.scaling.scales
         joint = block_diag(to_raw, to_raw, np.eye(2))
-        moves = to_raw[:, np.isin(fit.covariates, fit.active)].any(axis=1)
+        moves = np.abs(to_raw) @ np.isin(fit.covariates, fit.active) > 0
         b = to_raw @ fit.b
         return replace(
             fit,

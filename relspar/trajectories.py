@@ -211,7 +211,7 @@ def covariate_mask(names: list[str], chosen: Sequence[str] | None) -> Mask:
 
 def _numbers(label: str, values: Any) -> Array:
     if np.ma.isMaskedArray(values):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         if np.iscomplexobj(values):
             raise TypeError("they are complex")
