@@ -56,7 +56,8 @@ sphinx:
     # The build reads no outside inventory, so it cannot link to the types of other packages.
     nitpick_ignore_regex: [["py:(class|exc|obj)", "(?!relspar\\.).*"]]
     napoleon_google_docstring: false
-    napoleon_use_ivar: true
+    napoleon_attr_annotations: false
+    napoleon_custom_sections: [[Attributes, params_style]]
     napoleon_use_param: false
     napoleon_use_rtype: false
     copybutton_prompt_text: ">>> |\\.\\.\\. |\\$ "

@@ -8,13 +8,20 @@ import time
 from pathlib import Path
 
 import yaml
+from playwright.sync_api import FloatRect
 
 from booktools import ROOT, BookError, browser
 from booktools.lint import lint
 from booktools.notebooks import Converter
 from booktools.references import Book
 
-_SLICE_HEIGHT = 1500
+_SLICE_HEIGHT, _OVERLAP = 1500, 40
+# Nothing floats over the text, and the last slice can be scrolled to the top of the window.
+_STILL_PAGE = """
+* { transition: none !important }
+#pst-back-to-top, .bd-header-article { display: none !important }
+article.bd-article { margin-bottom: 100vh }
+"""
 # A page built alone cannot find the others. `_check_notebook` looks its references up instead.
 _ELSEWHERE = re.compile(
     r"unknown document|undefined label|equation not found|label '.*' not found|term not in glossary"
@@ -84,25 +91,25 @@ def _build(name: str, folder: Path) -> list[str]:
 def _photograph(site: Path, name: str, folder: Path, dark: bool, phone: bool) -> list[str]:
     with browser.serve(site) as address, browser.chromium() as chromium:
         size = browser.PHONE if phone else browser.DESKTOP
-        tab = chromium.new_page(viewport=size, color_scheme="dark" if dark else "light")
+        tab = chromium.new_page(
+            viewport={"width": size["width"], "height": _SLICE_HEIGHT},
+            color_scheme="dark" if dark else "light",
+        )
+        tab.set_default_timeout(120_000)
         browser.visit(tab, f"{address}{name}.html")
         problems = [f"broken mathematics: {text}" for text in browser.math_problems(tab)]
+        tab.add_style_tag(content=_STILL_PAGE)
         browser.open_folds(tab)
-        tab.add_style_tag(content="#pst-back-to-top { display: none !important }")
         tab.wait_for_timeout(500)
         article = tab.locator("article.bd-article").bounding_box()
         assert article
         bottom = int(article["y"] + article["height"])
-        for index, top in enumerate(range(0, bottom, _SLICE_HEIGHT), start=1):
-            file = folder / f"{index:02}.png"
-            height = min(_SLICE_HEIGHT + 40, bottom - top)
-            tab.screenshot(
-                path=file,
-                full_page=True,
-                clip={"x": article["x"], "y": top, "width": article["width"], "height": height},
-                timeout=120_000,
-            )
-            print(file)
+        for index, top in enumerate(range(0, bottom, _SLICE_HEIGHT - _OVERLAP), start=1):
+            tab.evaluate("top => scrollTo({top, behavior: 'instant'})", top)
+            height = min(_SLICE_HEIGHT, bottom - top)
+            clip: FloatRect = {**article, "y": 0, "height": height}
+            tab.screenshot(path=folder / f"{index:02}.png", clip=clip)
+            print(folder / f"{index:02}.png")
         tab.set_viewport_size(browser.PHONE)
         tab.wait_for_timeout(300)
         if excess := browser.sideways_scroll(tab):
