@@ -65,7 +65,7 @@ def selection_diagram(
                 panels[0].set_title(panels[0].get_title("left"), loc="left", weight="bold")
                 for ax in panels:
                     ax.axvline(chosen[2], **CHOSEN)
-            labels = ("Coefficient", "Change in\nP(treat)", "Value")
+            labels = ("Coefficient", "Δ P(treat)", "Value")
             for ax, label, first in zip(panels, labels, grid[row : row + 3, 0], strict=True):
                 if column == 0:
                     ax.set_ylabel(label)
@@ -85,6 +85,8 @@ def _draw_cell(
 ) -> None:
     top, middle, bottom = panels
     lambdas = cell.lambdas
+    for ax in (middle, bottom):
+        ax.sharex(top)
 
     def band(ax: Axes, center: Array, field: str, color: str, *column: int) -> None:
         se = getattr(cell, field)[:, *column]
@@ -110,10 +112,8 @@ def _draw_cell(
     low, high = np.log10([lambdas[lambdas > 0].min(), lambdas.max()])
     decades = np.arange(np.ceil(low), np.floor(high) + 1)
     if len(decades) > 1:
-        top.xaxis.set_major_locator(FixedLocator(10 ** decades[:: 1 + len(decades) // 6]))
+        top.xaxis.set_major_locator(FixedLocator(list(10 ** decades[:: 1 + len(decades) // 6])))
         top.xaxis.set_minor_locator(NullLocator())
-    for ax in (middle, bottom):
-        ax.sharex(top)
     for ax in (top, middle):
         ax.tick_params(labelbottom=False, which="both")
 
