@@ -1,6 +1,6 @@
 """Treatment policies that differ from the standard of care in a few coefficients."""
 
-from . import simulate
+from . import simulate, studies
 from .analysis import split
 from .diagnostics import Diagnostics, diagnose
 from .errors import AnalysisWarning, ConvergenceError, DataError
@@ -43,4 +43,5 @@ __all__ = [
     "repeat_splits",
     "simulate",
     "split",
+    "studies",
 ]
