@@ -9,7 +9,7 @@ from . import checks
 from .source import Source
 from .trajectories import Array, Trajectories
 
-__all__ = ["nine_covariates", "paper"]
+__all__ = ["nine_covariates", "paper", "ward"]
 
 Seed = int | np.random.SeedSequence | np.random.Generator
 
@@ -18,6 +18,7 @@ NINE_BEHAVIOR = (-0.3, 0.05, -0.3, 0.4, -0.5, 0.2, 0.1, 0.0, -0.05)
 NINE_NAMES = [f"s{k}" for k in range(1, 10)]
 NINE_CORRELATION = 0.3
 NINE_AUTOCORRELATION = 0.7
+WARD_BEHAVIOR = (-0.5, 0.5, 0.5)
 
 
 def paper(
@@ -105,3 +106,81 @@ def effect_vector(effect: Mapping[str, float] | None) -> Array:
     """The nine slopes of the treatment effect, zero where ``effect`` names none."""
     named = {"s1": -3.0} if effect is None else effect
     return checks.coefficient_vector(NINE_NAMES, dict.fromkeys(NINE_NAMES, 0.0) | dict(named))
+
+
+def ward(
+    n: int = 1000,
+    seed: Seed = 0,
+    *,
+    patients: int | None = None,
+    discharge: bool = False,
+    persistence: float = 0.0,
+    effect: float = 1.0,
+    stages: int = 4,
+    policy: Sequence[float] | Array = WARD_BEHAVIOR,
+) -> Trajectories:
+    """Hospital stays, with a switch for each way in which real records depart from the paper's.
+
+    Severity ``s1`` starts standard normal and moves to ``0.7 s1 − 0.5 a + 0.7 ε``. The covariate
+    ``s2`` is fresh standard normal noise at each stage. The reward is ``−1 + effect · a · s1 + ε``:
+    each day costs 1, and treatment helps the sick and harms the well.
+
+    Parameters
+    ----------
+    n, seed, stages
+        The number of stays, the random seed, and the most decisions in a stay.
+    patients
+        Share the stays at random among this many patients, who become the clusters. Each patient
+        has their own standard normal ``u`` and ``v``, which add ``u + v · a · s1`` to every reward
+        and change no policy's value.
+    discharge
+        After each decision, end the stay with probability ``expit(−2 − 2 s1)`` at the new severity.
+        Treatment then shortens stays, and so has a benefit even if ``effect`` is zero.
+    persistence
+        What being treated at one stage adds to the log odds of treatment at the next.
+    effect
+        How much more treatment helps for each unit of severity.
+    policy
+        The coefficients of an intercept, ``s1`` and ``s2`` that choose the actions. Behaviour is
+        (−0.5, 0.5, 0.5), so a model of it needs ``with_intercept()``.
+
+    Examples
+    --------
+    >>> import relspar as rs
+    >>> rs.simulate.ward(n=500, patients=20, discharge=True, persistence=2)
+    Trajectories(n=500, stages=1 to 4, covariates=['s1', 's2'], clusters=20, simulated)
+    """
+    n, stages = checks.whole_number("n", n, 1), checks.whole_number("stages", stages, 1)
+    intercept, *slopes = checks.coefficient_vector(["intercept", "s1", "s2"], policy)
+    persistence, effect = checks.coefficient_vector(
+        ["persistence", "effect"], [persistence, effect]
+    )
+    rng = np.random.default_rng(seed)
+    states, actions = rng.standard_normal((n, stages, 2)), np.zeros((n, stages))
+    severity, previous = states[..., 0], np.zeros(n)
+    for t in range(stages):
+        if t:
+            severity[:, t] = 0.7 * severity[:, t - 1] - 0.5 * previous + 0.7 * severity[:, t]
+        logit = intercept + states[:, t] @ slopes + persistence * previous
+        actions[:, t] = rng.random(n) < expit(logit)
+        previous = actions[:, t]
+    rewards = -1 + effect * actions * severity + rng.standard_normal((n, stages))
+
+    # Drawn with or without discharge, so that no switch changes another's random numbers.
+    leaves = rng.random((n, stages - 1)) < expit(-2 - 2 * severity[:, 1:])
+    lengths = 1 + (~leaves).cumprod(axis=1).sum(axis=1) if discharge else np.full(n, stages)
+    clusters = None
+    if patients is not None:
+        clusters = rng.integers(checks.whole_number("patients", patients, 1), size=n)
+        seen, patient = np.unique(clusters, return_inverse=True)
+        level, response = rng.standard_normal((2, len(seen), 1))[:, patient]
+        rewards += level + response * actions * severity
+    stays = np.arange(stages) < lengths[:, None]
+    return Trajectories(
+        states * stays[..., None],
+        actions * stays,
+        rewards * stays,
+        clusters=clusters,
+        lengths=lengths,
+        source=Source(simulated=True),
+    )
