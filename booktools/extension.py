@@ -49,6 +49,14 @@ def check_figures(app: Sphinx, doctree: nodes.document, name: str) -> None:
             logger.warning("a figure needs a name, a caption and alt text", location=image)
 
 
+def keep_summary_whole(
+    app: Sphinx, what: str, name: str, obj: object, options: object, lines: list[str]
+) -> None:
+    """Give a property an empty type, or napoleon takes all before its first colon for one."""
+    if what in ("property", "attribute") and lines and ":" in lines[0]:
+        lines[0] = f": {lines[0]}"
+
+
 @cache
 def _book(root: Path) -> Book:
     return Book(root)
@@ -82,6 +90,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     register_plugin("sphinxcontrib.bibtex.style.referencing", "round_brackets", RoundBrackets)
     app.add_directive("exports", Exports)
     app.add_role("eval", RecordedEval(), override=True)
+    app.connect("autodoc-process-docstring", keep_summary_whole, priority=400)
     app.connect("doctree-resolved", check_figures)
     app.connect("html-page-context", add_notebook, priority=400)
     return {"parallel_read_safe": True, "parallel_write_safe": False}

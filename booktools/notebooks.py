@@ -11,7 +11,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from booktools import BookError
 from booktools.pages import Block, Page, walk
 from booktools.references import STATEMENTS, Book
-from booktools.roles import Prose, Values
+from booktools.roles import Prose, Values, one_line_formulas
 
 ADMONITIONS = {
     "note": "Note",
@@ -106,8 +106,8 @@ class Converter:
         if block.kind == "table":
             return [f"**{heading}**", *pieces] if heading else pieces
         if block.kind == "prf:proof":
-            return ["*Proof.*", *pieces, "∎"]
-        return [textwrap.indent(f"**{heading}**\n\n" + "".join(map(str, pieces)), "> ", bool)]
+            return [f"*Proof.* {''.join(map(str, pieces))}", "∎"]
+        return [_quote(f"**{heading}**\n\n" + "".join(map(str, pieces)))]
 
     def _heading(self, block: Block) -> str:
         if block.kind == "solution":
@@ -172,9 +172,15 @@ def _join_prose(pieces: list[Piece]) -> list[Piece]:
     return joined
 
 
+def _quote(markdown: str) -> str:
+    # JupyterLab would typeset the ">" that starts each further line of a formula.
+    return textwrap.indent(one_line_formulas(markdown), "> ", predicate=bool)
+
+
 def _hide(cell: NotebookNode, heading: str) -> None:
-    # JupyterLab shows the first line of a collapsed cell.
-    cell.source = f"# {heading}\n{cell.source}"
+    # JupyterLab shows the first line of a collapsed cell, but a cell magic has to come first.
+    if not cell.source.startswith("%%"):
+        cell.source = f"# {heading}\n{cell.source}"
     cell.metadata["jupyter"] = {"source_hidden": True}
 
 

@@ -12,7 +12,7 @@ Values = dict[str, list[str]]
 
 _INLINE = re.compile(
     r"(?:\{(?P<role>[\w:-]+)\})?(?P<ticks>`+)(?P<content>.+?)(?<!`)(?P=ticks)(?!`)"
-    r"|(?<!\\)\$[^$]+\$"
+    r"|(?P<formula>\$\$[^$]+\$\$|(?<!\\)\$[^$]+\$)"
     r"|(?P<footnote>\[\^[^\]]+\])"
     r"|(?P<link>\]\((?!https?://|mailto:)[^)]*\))",
     re.S,
@@ -23,6 +23,11 @@ _OBJECT_ROLES = ("func", "class", "meth", "mod", "data", "exc")
 def expressions(prose: str) -> list[str]:
     """The Python expressions of the {eval} roles in `prose`, in order."""
     return [_content(match) for match in _INLINE.finditer(prose) if match["role"] == "eval"]
+
+
+def one_line_formulas(prose: str) -> str:
+    """The same prose, with no line break inside a formula."""
+    return _INLINE.sub(lambda m: " ".join(m[0].split()) if m["formula"] else m[0], prose)
 
 
 def _content(match: re.Match[str]) -> str:

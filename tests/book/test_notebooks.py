@@ -132,7 +132,7 @@ def test_equations_statements_and_captions_keep_their_numbers(small_book):
     assert "$$\ny = x\n$$" in text
     assert "y = 2x \\tag{1.1}" in text
     assert "> **Theorem 1.1 (Slope)**" in text
-    assert "> \\end{aligned} \\tag{1.2}" in text
+    assert r"> $$ \begin{aligned} a &= 1 \\ b &= 2 \end{aligned} \tag{1.2} $$" in text
     assert "draw()\n\n**Figure 1.1.** A line, from (1.1)." in text
     assert "sec-end" not in text
 
@@ -171,6 +171,11 @@ def test_hidden_checks_run_but_are_collapsed(small_book):
     cell = first_chapter(small_book(source)).cells[-1]
     assert (cell.cell_type, cell.source) == ("code", "# Checks on the text\nassert 1 < 2")
     assert cell.metadata.jupyter.source_hidden
+
+
+def test_a_cell_magic_stays_first_in_a_collapsed_cell(small_book):
+    source = "```{code-cell} ipython3\n:tags: [hide-input]\n%%time\nx = 1\n```"
+    assert first_chapter(small_book(source)).cells[-1].source == "%%time\nx = 1"
 
 
 def test_solutions_and_answers_are_folded(small_book):

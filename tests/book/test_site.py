@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from importlib import import_module
 from urllib.parse import unquote, urlsplit
 
 import nbformat
@@ -64,3 +65,10 @@ def test_the_download_has_the_numbers_of_the_page(site, page):
         assert re.search(rf"(\*\*|### ){re.escape(number.text.strip())}\b", prose)
     for computed in html.select("article span.output.text_plain"):
         assert computed.text in prose
+
+
+@pytest.mark.parametrize("module", ["", ".simulate", ".studies", ".mimic", ".plots"])
+def test_the_reference_has_every_export(site, module):
+    documented = anchors(site / "book" / "reference" / "library.html")
+    for name in import_module(f"relspar{module}").__all__:
+        assert {f"relspar{module}.{name}", f"module-relspar{module}.{name}"} & documented
