@@ -45,7 +45,8 @@ def database(folder: Path, memory_gb: float) -> Iterator[Database]:
             "preserve_insertion_order": False,
             "autoinstall_known_extensions": False,
         }
-        with duckdb.connect(config=settings) as db:
+        # In Jupyter the connection insists on a widget for its progress; a cursor does not.
+        with duckdb.connect(config=settings) as connection, connection.cursor() as db:
             cores = db.sql("SELECT current_setting('threads')").fetchall()[0][0]
             db.execute(f"SET threads = {max(1, min(cores, int(memory_gb * THREADS_PER_GB)))}")
             # MIMIC's clock has no summer time, whatever zone a Parquet file attaches to it.

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -177,6 +178,7 @@ def test_a_temporary_folder_inside_mimic_is_refused(tmp_path, monkeypatch):
 
 def test_each_table_is_scanned_once_with_progress_on_request(tmp_path, monkeypatch, capfd):
     monkeypatch.setattr(scan, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(scan, "tqdm", partial(scan.tqdm, disable=False))  # despite TQDM_DISABLE
     mimic.extract(build(tmp_path, STAYS))
     assert capfd.readouterr() == ("", "")
     mimic.extract(tmp_path, progress=True)
