@@ -9,6 +9,7 @@ import relspar as rs
 
 from . import oracle
 from .samples import reference, sample, stacked
+from .stacked_equations import solve_with_delicatessen
 
 
 def refit(data, fit):
@@ -73,3 +74,11 @@ def test_only_the_papers_variance_depends_on_the_rewards_origin():
     for variance, inflated in (("paper", True), ("influence", False)):
         before, after = (rs.fit_policy(d, 3, ["s2"], variance) for d in (data, shifted))
         assert (after.suggested_se["s2"] > 1.001 * before.suggested_se["s2"]) == inflated
+
+
+def test_delicatessen_agrees_on_the_stacked_equations():
+    data = rs.simulate.nine_covariates(2352)
+    fit, (estimates, errors) = rs.fit_policy(data, 20), solve_with_delicatessen(data, 20)
+    assert_allclose(np.r_[fit.b, fit.theta, fit.value], estimates, rtol=0, atol=1e-6)
+    # Delicatessen differentiates by forward differences, which limits the agreement.
+    assert_allclose(np.r_[fit.behavioral_se, fit.suggested_se, fit.value_se], errors, rtol=1e-4)
