@@ -1,0 +1,66 @@
+"""The command and the Python call that give a result again."""
+
+import shlex
+from dataclasses import asdict
+from typing import Any
+
+from ..analysis import Settings
+from ..result import Result
+
+WIDTH = 76
+
+
+def python_call(result: Result) -> str:
+    """Code that leaves the result in ``result``. Without a file it needs ``frame`` or ``data``."""
+    source, lines = result.source, ["import relspar as rs", ""]
+    if source.sha256:
+        table = repr(source.name) if source.name else "frame"
+        lines.append(_call("data = rs.read_trajectories", table, source.options))
+    lines.append(_call("result = rs.analyze", "data", _analysis_options(result)))
+    return "\n".join(lines)
+
+
+def shell_command(result: Result) -> str | None:
+    """The same for a POSIX shell, if the data came from a file."""
+    name = result.source.name
+    if not name:
+        return None
+    options = result.source.options | _analysis_options(result)
+    lines = [f"relspar analyze {shlex.quote('./' * name.startswith(('-', '~')) + name)}"]
+    for flag in (_flag(key, value) for key, value in options.items()):
+        if len(lines[-1]) + len(flag) < WIDTH:
+            lines[-1] += f" {flag}"
+        else:
+            lines.append(f"  {flag}")
+    return " \\\n".join(lines)
+
+
+def _analysis_options(result: Result) -> dict[str, Any]:
+    """The seed, and the settings that differ from their defaults."""
+    defaults, options = asdict(Settings.checked()), dict[str, Any](seed=result.seed)
+    for key, value in asdict(result.settings).items():
+        if value != defaults[key]:
+            options[key] = value[0] if isinstance(value, list) and len(value) == 1 else value
+    return options | ({"splits": result.repeated.splits} if result.repeated else {})
+
+
+def _call(start: str, first: str, options: dict[str, Any]) -> str:
+    arguments = [first, *(f"{key}={value!r}" for key, value in options.items())]
+    one_line = f"{start}({', '.join(arguments)})"
+    if len(one_line) <= WIDTH:
+        return one_line
+    return "\n".join([f"{start}(", *(f"    {argument}," for argument in arguments), ")"])
+
+
+def _flag(key: str, value: Any) -> str:
+    name = key.replace("_", "-")
+    if isinstance(value, bool):
+        return f"--{name}" if value else f"--no-{name}"
+    if isinstance(value, list):
+        value = ",".join(map(_list_item, value))
+    return f"--{name} {shlex.quote('tab' if value == chr(9) else str(value))}"
+
+
+def _list_item(item: Any) -> str:
+    text = str(item)
+    return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text else text
