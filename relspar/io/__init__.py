@@ -9,6 +9,7 @@ import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from string import punctuation
 from typing import Any, Literal
 
 import numpy as np
@@ -88,7 +89,7 @@ def read_trajectories(
         ``"fill"`` carries a missing covariate forward within its trajectory, and then uses the
         column's median. Actions and rewards are never filled.
     na_values
-        Codes that mean missing, such as −999, besides an empty cell, ``NA`` and ``.``.
+        Codes that mean a missing covariate or reward, such as −999, besides ``NA`` and the like.
     irregular
         Take each trajectory's rows as consecutive stages, despite gaps or a late start.
     date_order, decimal, separator, encoding, sheet, header_row
@@ -144,7 +145,7 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
     options = dict(given)
     for name in ("id", "time", "action", "reward"):
         options[name] = tidy(given[name])
-    for name in ("cluster", "treated", "rewarded", "sheet"):
+    for name in ("cluster", "treated", "rewarded", "sheet", "encoding"):
         options[name] = None if given[name] is None else tidy(given[name])
     for name in ("covariates", "ignore", "categorical", "na_values"):
         value = given[name]
@@ -157,13 +158,14 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
         if given[name] not in (*choices, DEFAULTS.get(name)):
             allowed = " or ".join(map(repr, choices))
             raise DataError(f"{option(name)} must be {allowed}, not {given[name]!r}.")
-    separator = options["separator"] = {"tab": "\t", "\\t": "\t"}.get(
-        given["separator"], given["separator"]
-    )
-    if separator is not None and not (
-        len(separator) == 1 and separator.isascii() and separator not in '"\r\n\0'
-    ):
-        raise DataError(f"{option('separator')} must be one character or 'tab', not {separator!r}.")
+    separator = given["separator"]
+    if separator in ("\t", "\\t", "tab"):
+        options["separator"] = "tab"
+    elif separator not in (None, " ", *punctuation.replace('"', "")):
+        raise DataError(
+            f"{option('separator')} must be one character, a punctuation mark or a space, or "
+            f"'tab'; got {separator!r}."
+        )
     if (row := given["header_row"]) is not None:
         if not isinstance(row, int | np.integer) or row < 1:
             raise DataError(f"{option('header_row')} counts rows from 1, so it cannot be {row!r}.")

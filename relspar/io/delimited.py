@@ -26,6 +26,9 @@ MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 TOP_BYTES = 1 << 21
+# Western text has an accent here and there. Longer runs are another script, and a valid UTF-8 pair
+# means mixed encodings, in which one label could be read as two.
+NOT_WESTERN = re.compile(rb"[\x80-\xff](?:[\x80-\xff]{2}|(?<=[\xc2\xc3])[\x80-\xbf])")
 
 
 def read_delimited(
@@ -39,14 +42,14 @@ def read_delimited(
     content, notes = _to_utf8(content, encoding)
     depth = TOP_ROWS + (header_row or 0)
     lines = content[:TOP_BYTES].splitlines(keepends=True)
-    separator = separator or _find_separator(lines, wanted, depth)
+    separator = "\t" if separator == "tab" else separator or _find_separator(lines, wanted, depth)
     top, ends = _top_rows(lines, separator, depth)
     header = find_header(top, wanted, header_row)
     names = _names(top[header], [row for row in top[header + 1 :] if tidy("".join(row))])
     check_shape(max(content.count(b"\n"), content.count(b"\r")) - header - 1, len(names))
-    body = pa.py_buffer(content)[sum(map(len, lines[: ends[header]])) :]
-    columns, rows = _parse(body, separator, len(names), first_row=header + 2)
-    if b'"' in content:
+    start = sum(map(len, lines[: ends[header]]))
+    columns, rows = _parse(pa.py_buffer(content)[start:], separator, len(names), header + 2)
+    if content.find(b'"', start) >= 0:
         _check_quotes(columns, rows, separator)
     return Table(names, list(columns), rows, "row", separator, notes + header_notes(header))
 
@@ -71,9 +74,7 @@ def _to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
         line = content.count(b"\n", 0, error.start) + 1
     except (LookupError, ValueError):
         raise DataError(f"The file cannot be read with the encoding {known!r}.") from None
-    # Western text has an accent here and there. Longer runs are another script, and a valid
-    # UTF-8 pair means mixed encodings, in which one label could be read as two.
-    if known is None and not re.search(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]", content):
+    if known is None and not NOT_WESTERN.search(content):
         with suppress(UnicodeDecodeError):
             note = (
                 "The file is not UTF-8, and was read as Windows-1252. If letters look wrong, "

@@ -7,7 +7,7 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from io import BufferedIOBase, BytesIO
+from io import BufferedIOBase, BytesIO, StringIO
 from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
@@ -36,21 +36,21 @@ def read_bytes(path: Path) -> bytes:
     """The file as stored."""
     _check_bytes(path.stat().st_size)
     with path.open("rb") as file:
-        return _read_within_limit(file)
+        return b"".join(_blocks(file))
 
 
 def read_table(content: bytes, wanted: Sequence[str], options: dict[str, Any]) -> Table:
     """The table in a file. The wanted column names help to find its sheet and header."""
     if content.startswith(b"\x1f\x8b"):
-        with _reading("gzip"), gzip.open(BytesIO(content)) as file:
-            content = _read_within_limit(file)
+        content = _gunzip(content)
     kind = next((kind for kind, start in SIGNATURES.items() if re.match(start, content)), "text")
     check_file_options(kind, options)
     if kind == "text":
         return read_delimited(content, wanted, *(options[name] for name in FILE_OPTIONS[kind]))
     with _reading(kind):
         if kind == "Excel":
-            return _read_sheet(_sheets(content), wanted, options["sheet"], options["header_row"])
+            sheets = _xlsx_sheets(content) if content.startswith(b"PK") else _xls_sheets(content)
+            return _read_sheet(sheets, wanted, options["sheet"], options["header_row"])
         frame = _read_parquet(content) if kind == "Parquet" else pd.read_stata(BytesIO(content))
         return from_frame(frame, from_file=True)
 
@@ -81,12 +81,19 @@ def _check_bytes(count: int) -> None:
     check_limit("The file", count, "bytes when unpacked")
 
 
-def _read_within_limit(file: BufferedIOBase) -> bytes:
-    content = BytesIO()
-    while block := file.read(1 << 22):
-        _check_bytes(content.tell() + len(block))
-        content.write(block)
-    return content.getvalue()
+def _blocks(file: BufferedIOBase) -> Iterator[bytes]:
+    size = 0
+    while block := file.read(1 << 20):
+        _check_bytes(size := size + len(block))
+        yield block
+
+
+def _gunzip(content: bytes) -> bytes:
+    with _reading("gzip"), gzip.open(BytesIO(content)) as file:
+        # The size that a gzip file declares wraps at 4 GB, so it is measured before it is kept.
+        size = sum(map(len, _blocks(file)))
+        file.seek(0)
+        return file.read(size)
 
 
 def _read_parquet(content: bytes) -> pd.DataFrame:
@@ -106,12 +113,26 @@ def _read_parquet(content: bytes) -> pd.DataFrame:
     return table.to_pandas()
 
 
-def _sheets(content: bytes) -> Sheets:
-    if not content.startswith(b"PK"):
-        book = pd.read_excel(
-            BytesIO(content), None, header=None, dtype=object, na_filter=False, engine="xlrd"
-        )
-        return {name: frame.to_numpy().tolist for name, frame in book.items()}
+def _xls_sheets(content: bytes) -> Sheets:
+    import xlrd
+
+    # Without a log of its own, xlrd prints to standard output.
+    book = xlrd.open_workbook(file_contents=content, logfile=StringIO())
+
+    def value(cell: Any) -> object:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_ERROR:  # It is stored as a number.
+            return xlrd.error_text_from_code[cell.value]
+        return cell.value
+
+    def rows(sheet: Any) -> Iterator[list[object]]:
+        return ([value(cell) for cell in row] for row in sheet.get_rows())
+
+    return {sheet.name: partial(rows, sheet) for sheet in book.sheets()}
+
+
+def _xlsx_sheets(content: bytes) -> Sheets:
     import openpyxl
 
     with zipfile.ZipFile(BytesIO(content)) as archive:

@@ -25,6 +25,7 @@ OPTIONAL = {"id": "id", "time": "t", "cluster": "cluster"}
 # What pandas and R call a column that had no name.
 UNNAMED = re.compile(r"|unnamed:_\d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__")
 ROW_NUMBERS = re.compile(r"X(\.?1)?|V1|(?i:index|level_0|row([ _]?(names?|number))?|obs|_n)")
+STAGE_NAMES = {"stage", "time", "step", "visit", "period", "wave", "hour", "day", "week", "month"}
 IDENTIFIER = re.compile(
     r"(.*[_.])?id|(pt|pat|patient|subj|u?subject|person|record|stay|case)_?(id|no|nr|number)"
     r"|patient|subject|participant|trajectory|pid|mrn|seqn"
@@ -73,7 +74,7 @@ def assign_roles(table: Table, options: dict[str, Any]) -> Roles:
         raise DataError(f"There are no covariates. The columns are {listed(table.names, 20)}.")
     check_limit("The table", len(covariates), "covariates", f"Choose with {option('covariates')}.")
     if "id" not in at and options["id"]:
-        _check_no_id_is_needed(table, at)
+        _check_no_id_is_needed(table, at, [] if options["covariates"] else covariates)
 
     def place(row: int) -> str:
         keys = [
@@ -84,8 +85,10 @@ def assign_roles(table: Table, options: dict[str, Any]) -> Roles:
         return f"{table.row_word} {table.rows[row]}" + (f" ({', '.join(keys)})" if keys else "")
 
     def column(position: int, name: str) -> Column:
-        cells, categorical = table.cells(position), table.is_categorical(position)
-        return Column(name, cells, place, options["na_values"], categorical)
+        # Patient 999 is not missing, whatever 999 means for a measurement.
+        measured = position == at["reward"] or position not in at.values()
+        codes = options["na_values"] if measured else ()
+        return Column(name, table.cells(position), place, codes, table.is_categorical(position))
 
     categorical, names = set(), dict(covariates)
     for name in options["categorical"]:
@@ -184,7 +187,9 @@ def _distinct(table: Table, at: int) -> int:
     return int(pc.count_distinct(table.cells(at)).as_py())
 
 
-def _check_no_id_is_needed(table: Table, at: dict[str, int]) -> None:
+def _check_no_id_is_needed(
+    table: Table, at: dict[str, int], implied: list[tuple[int, str]]
+) -> None:
     """Without an id each row is a trajectory, which would silently take a long table apart."""
     if "time" in at:
         error = unknown_name("column", "id", [name for name in table.names if name])
@@ -199,4 +204,11 @@ def _check_no_id_is_needed(table: Table, at: dict[str, int]) -> None:
                 f"There is no column 'id', and values of {name!r} repeat. If it identifies the "
                 f"trajectories, use {option('id', name)} with {option('time')}. If each row is a "
                 f"trajectory, use {option('cluster', name)} or {option('id', '')}."
+            )
+    for _, name in implied:
+        if folded(name) in STAGE_NAMES:
+            raise DataError(
+                f"There is no column 'id' or 't', but {name!r} may be the stage. If so, use "
+                f"{option('time', name)} with {option('id')}. If each row is a trajectory, use "
+                f"{option('id', '')}."
             )

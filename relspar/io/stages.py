@@ -100,7 +100,7 @@ def _check_spacing(column: Column, layout: Layout, times: Array, dated: bool) ->
         else:
             usual = 1 if steps[later].min() == 1 else usual
             gap = np.abs(steps - usual) > 0.05 * usual
-        size = pd.Timedelta(seconds=min(usual, 9e9)) if dated else f"{usual:g}"
+        size = _duration(usual) if dated else f"{usual:g}"
         advice = f"Stages are usually {size} apart. Add the missing rows, or {IN_ORDER}"
         column.refuse(layout.unsorted(later & gap), "has a gap or an uneven step before {}", advice)
     starts, counts = np.unique(times[~later], return_counts=True)
@@ -111,6 +111,12 @@ def _check_spacing(column: Column, layout: Layout, times: Array, dated: bool) ->
         advice = f"Others start at {first}. Add the missing rows, or {IN_ORDER}"
         odd = layout.unsorted(~later & (times != usual))
         column.refuse(odd, "starts a trajectory at {}", advice)
+
+
+def _duration(seconds: float) -> str:
+    units = {"day": 86400, "hour": 3600, "minute": 60}
+    unit = next((unit for unit, size in units.items() if seconds >= size), "minute")
+    return f"{seconds / units[unit]:.3g} {unit}{'s' * (seconds != units[unit])}"
 
 
 def _times(column: Column, decimal: Decimal, date_order: str | None) -> tuple[Array, bool]:

@@ -51,7 +51,7 @@ def read_actions(column: Column, treated: str | None, decimal: Decimal, notes: l
     _check_binary(column, codes, levels)
     raise DataError(
         f"The action column {column.name!r} holds {listed(levels)}, not 0 and 1. Say which means "
-        f"treated, such as {option('treated', levels[-1])}."
+        f"treated: {' or '.join(option('treated', level) for level in levels[:2])}."
     )
 
 
@@ -157,7 +157,7 @@ def _leave_out(column: Column) -> str:
 
 
 def _check_levels(column: Column, codes: Indices, levels: list[str], trusted: bool) -> None:
-    advice = f"It holds {listed(levels, 3)}. Make it numeric. Or else: {_leave_out(column)}"
+    advice = f"It holds {listed(levels, 3)}. {_leave_out(column)}"
     check_limit(f"Column {column.name!r}", len(levels), "levels", advice)
     if trusted:
         return
@@ -166,6 +166,11 @@ def _check_levels(column: Column, codes: Indices, levels: list[str], trusted: bo
         raise DataError(
             f"Column {column.name!r} holds dates or numbers with units: {listed(levels, 3)}. Make "
             f"them plain numbers, or if they are categories, {insist}. {_leave_out(column)}"
+        )
+    if len(levels) > max(10, len(codes) / 2):
+        raise DataError(
+            f"Column {column.name!r} looks like free text, with {len(levels)} values in "
+            f"{len(codes)} rows. If they are categories, {insist}. {_leave_out(column)}"
         )
     seen: dict[str, int] = {}
     for at in np.argsort(-np.bincount(codes[codes >= 0]), kind="stable"):

@@ -3,8 +3,10 @@
 import gzip
 import hashlib
 import json
+import re
 import zipfile
 from dataclasses import asdict
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -230,6 +232,14 @@ def test_the_sheet_is_found_or_asked_for(tmp_path):
     assert "Did you mean 'South'?" in refusal(path, sheet="Suoth")
 
 
+def test_the_old_excel_format():
+    # TABLE under a title, with dates for stages and a further column that has one error in it.
+    # It is kept as a file because pandas no longer writes this format.
+    path = Path(__file__).with_name("simulated.xls")
+    assert_same(rs.read_trajectories(path, ignore="ratio"), expected(TABLE))
+    assert_mentions(refusal(path), "'#DIV/0!'", "row 6")
+
+
 def test_stored_numbers_keep_their_value_beside_text_with_decimal_commas(tmp_path):
     table = with_cell(TABLE.assign(s1=7.359), "s1", 0, "7,5")
     data = rs.read_trajectories(workbook(tmp_path / "ph.xlsx", Data=table), decimal=",")
@@ -281,3 +291,9 @@ def test_a_zip_that_is_not_a_workbook(tmp_path):
     with zipfile.ZipFile(tmp_path / "table.zip", "w") as archive:
         archive.writestr("table.csv", CSV)
     assert "Unpack it" in refusal(tmp_path / "table.zip")
+
+
+def test_the_manual_states_the_real_limits():
+    page = (Path(__file__).parents[2] / "book/reference/input.md").read_text("utf-8")
+    stated = re.findall(r"^\| (\w+).* \| ([\d,]+) \|$", page, re.MULTILINE)
+    assert stated == [(unit.split()[0].title(), f"{limit:,}") for unit, limit in LIMITS.items()]

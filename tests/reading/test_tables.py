@@ -94,6 +94,9 @@ def test_a_long_table_is_not_taken_apart_for_want_of_a_name():
     renamed = TABLE.rename(columns={"id": "Patient ID", "t": "hour"})
     for covariates in (None, ["s1"]):
         assert "--id 'Patient ID'" in refusal(renamed, covariates=covariates)
+    renamed = TABLE.rename(columns={"id": "key", "t": "Visit"})
+    assert "--time Visit" in refusal(renamed)
+    assert len(rs.read_trajectories(renamed, id="")) == len(TABLE)
 
 
 def test_a_second_identifier_does_not_become_a_covariate():
@@ -118,7 +121,7 @@ def test_clusters():
         (TABLE.drop(index=3), ["starts a trajectory at '1'", "id 2", "Others start at '0'"]),
         (TABLE.assign(t=15 * TABLE.t).drop(index=4), ["gap", "id 2", "15 apart"]),
         (TABLE.assign(t=TABLE.t.replace(2, 3)), ["gap", "id 1"]),
-        (TABLE.assign(t=dates("%Y-%m-%d")).drop(index=4), ["gap", "id 2", "1 days"]),
+        (TABLE.assign(t=dates("%Y-%m-%d")).drop(index=4), ["gap", "id 2", "1 day apart"]),
         (TABLE.assign(t=TABLE.t.map("2024-05-1{}".format)).drop(index=3), ["starts", "id 2"]),
     ],
 )
@@ -185,6 +188,12 @@ def test_missing_text_is_carried_forward_and_then_a_level_of_its_own():
     assert data.states.reshape(6, 2).T.tolist() == [[0, 0, 1, 0, 1, 1], [0, 0, 0, 1, 0, 0]]
 
 
+def test_a_code_for_missing_applies_to_measurements_only():
+    assert_same(rs.read_trajectories(TABLE, na_values=[1, 2]), CLEAN)
+    for column in ("s1", "r"):
+        assert "missing value at index 4" in refusal(with_cell(TABLE, column, 4, 2.0), na_values=2)
+
+
 def test_numbers_as_categories():
     table = TABLE.assign(grade=np.resize([10, 2, 1], len(TABLE)))
     assert rs.read_trajectories(table).names[2:] == ["grade"]
@@ -218,6 +227,7 @@ def test_doubtful_categories_need_leave(cells, cause):
 def test_text_that_cannot_be_a_covariate():
     table = clean_table(n=40)
     assert_mentions(refusal(table.assign(x=table.index.map("note {}".format))), "120 levels")
+    assert "free text" in refusal(TABLE.assign(x=TABLE.index.map("note {}".format)))
     assert_mentions(refusal(table.assign(x="checked")), "constant", "--ignore x")
 
 
