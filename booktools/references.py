@@ -63,8 +63,8 @@ class Book:
         for page in self.pages:
             if page.path.resolve() == path.resolve():
                 return page
-        self.pages.append(page := Page(path.resolve()))
-        self._index(page)
+        self._index(page := Page(path.resolve()))
+        self.pages.append(page)
         return page
 
     def number(self, block: Block) -> Numbered | None:
