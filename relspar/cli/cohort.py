@@ -1,5 +1,6 @@
 """``relspar cohort``: from MIMIC's raw tables to a table of trajectories."""
 
+from os.path import expanduser
 from pathlib import Path
 from typing import Annotated
 
@@ -33,7 +34,7 @@ def cohort(
     from ..mimic import extract
     from ..mimic.tables import is_inside
 
-    folder, out = folder.expanduser(), out.expanduser()
+    folder, out = Path(expanduser(folder)), Path(expanduser(out))
     suffix = out.suffix.lower()
     if is_inside(out, folder):
         raise DataError(f"{out} is inside the MIMIC folder, where nothing is written.")

@@ -67,12 +67,13 @@ class Cohort:
         shares = dict.fromkeys(["measured", "carried", "imputed"], share)
         numbers = {"rows": "{:,}".format, "invalid": "{:,}".format, "median": "{:g}".format}
         covariates = self.covariates.rename_axis(None).to_string(
-            formatters=shares | numbers | {"age_hours": "{:.1f}".format}, na_rep="-"
+            formatters=shares | numbers | {"age_hours": "{:.1f}".format}, na_rep="-", col_space=9
         )
         first, second = (self.table.loc[self.table["t"] == t, "a"].to_numpy() for t in (0, 1))
         return "\n".join(
             [
-                f"Hypotension cohort from {origin} ({settings})",
+                f"Hypotension cohort from {origin}",
+                f"({settings})",
                 "",
                 self.flow.map("{:,}".format).to_string(),
                 "",

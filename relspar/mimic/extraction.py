@@ -75,7 +75,7 @@ def extract(
     ('III', True, 100)
     """
     _check_settings(unit, window, episodes, memory_gb)
-    root = Path(folder).expanduser()
+    root = Path(os.path.expanduser(folder))
     version, (stays, *events) = find_tables(root)
     with database(root, memory_gb) as db:
         _declare_items(db)

@@ -1,6 +1,7 @@
 """Reading each table once into DuckDB, within a memory limit."""
 
 import glob
+import os
 import re
 import tempfile
 import threading
@@ -59,24 +60,28 @@ def database(folder: Path, memory_gb: float) -> Iterator[Database]:
                     f"The extraction does not fit in {memory_gb:g} GB of memory and the free space "
                     f"in {temporary}. Raise the memory limit, or set TMPDIR to a larger disk."
                 ) from None
+            except RuntimeError as error:
+                if str(error) == "Query interrupted":  # How DuckDB reports a Ctrl-C.
+                    db.interrupt()
+                    raise KeyboardInterrupt from None
+                raise
 
 
 def scan(db: Database, table: Table, progress: bool) -> None:
-    """Copy the wanted columns of a file into a table of the same name.
-
-    Of events, only the wanted items of the patients in the table ``stays`` are kept.
-    """
+    """Copy the wanted columns and items of a file into a table of the same name."""
     source, parameters = _reader(table)
     columns = ", ".join(f"CAST({source[name]} AS {TYPES[name]}) AS {name}" for name in source)
     reader = _PARQUET if form_of(table.path) == ".parquet" else _CSV
     query = f"CREATE TABLE {table.name} AS SELECT * FROM (SELECT {columns} FROM {reader})"
     if table.name != "icustays":
-        key = "stay" if "stay" in table.columns else "subject_id"
-        items = ", ".join(map(str, items_of(table.name)))
-        query += f" WHERE itemid IN ({items}) AND {key} IN (SELECT {key} FROM stays)"
+        # A join, which is what a long IN becomes, would spoil DuckDB's estimate of its progress.
+        query += f" WHERE list_contains({items_of(table.name)}::BIGINT[], itemid)"
     try:
-        with _progress_bar(db, table.path.name) if progress else nullcontext():
-            db.execute(query, parameters)
+        with (
+            _pattern_for(table.path) as pattern,
+            _progress_bar(db, table.path.name) if progress else nullcontext(),
+        ):
+            db.execute(query, parameters | {"path": pattern})
     except (duckdb.OutOfMemoryException, duckdb.InterruptException):
         raise
     except (duckdb.Error, UnicodeDecodeError) as error:
@@ -91,17 +96,27 @@ _CSV = """read_csv($path, columns = $columns, compression = $compression, auto_d
 
 def _reader(table: Table) -> tuple[dict[str, str], dict[str, Any]]:
     """Each wanted column's name in the reader, and the reader's parameters."""
-    # DuckDB takes every path for a pattern.
-    path = glob.escape(str(table.path.absolute()))
     if form_of(table.path) == ".parquet":
-        return {name: f'"{column}"' for name, column in table.columns.items()}, {"path": path}
+        return {name: f'"{column}"' for name, column in table.columns.items()}, {}
     wanted = {column: name for name, column in table.columns.items()}
     names = [wanted.get(column, f"unused_{at}") for at, column in enumerate(table.header)]
     return {name: f'"{name}"' for name in table.columns}, {
-        "path": path,
         "columns": {name: TYPES.get(name, "VARCHAR") for name in names},
         "compression": "gzip" if form_of(table.path) == ".csv.gz" else "none",
     }
+
+
+@contextmanager
+def _pattern_for(path: Path) -> Iterator[str]:
+    """DuckDB takes every path for a pattern. This one matches the file and nothing else."""
+    if os.sep == "\\" or "\\" not in str(path.absolute()):
+        yield glob.escape(str(path.absolute()))
+        return
+    # No pattern can spell a backslash in a name.
+    with tempfile.TemporaryDirectory(prefix="relspar-") as folder:
+        link = Path(folder, path.name)
+        link.symlink_to(path.absolute())
+        yield glob.escape(str(link))
 
 
 def _explained(table: Table, message: str) -> DataError:
@@ -129,7 +144,7 @@ def _progress_bar(db: Database, label: str) -> Iterator[None]:
     """Show on standard error how far the running query has come, if it runs for long."""
     db.execute("SET enable_progress_bar = true; SET progress_bar_time = 0")
     finished = threading.Event()
-    shape = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    shape = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
     with tqdm(total=100, desc=label, delay=QUIET_SECONDS, bar_format=shape, miniters=0) as bar:
 
         def follow() -> None:

@@ -57,7 +57,7 @@ def simulate_tables(folder: str | os.PathLike[str], *, n: int = 4704, seed: int 
     100
     """
     rng = generator(n, seed)
-    root = Path(folder).expanduser()
+    root = Path(os.path.expanduser(folder))
     if root.exists() and (not root.is_dir() or any(root.iterdir())):
         raise DataError(f"Simulated tables need a new or empty folder, and {root} is not one.")
     stays = draw_stays(rng, n)

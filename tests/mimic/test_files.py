@@ -1,7 +1,9 @@
 """The forms that a download takes, and the ways it goes wrong."""
 
+import _thread
 import os
 import tempfile
+import threading
 from functools import partial
 
 import pandas as pd
@@ -32,11 +34,14 @@ def test_forms_and_letter_cases(tmp_path, expected, version, form, case):
 
 
 @pytest.mark.parametrize("form", [".csv.gz", ".parquet"])
-@pytest.mark.parametrize("name", ['Bob\'s "MIMIC" v1.4; -- Größe $x %s', "m[ab]*?{c}", "itemid=7"])
-def test_any_folder_name(tmp_path, expected, name, form):
+@pytest.mark.parametrize(
+    "name", ['Bob\'s "MIMIC" v1.4; -- Größe $x %s', "m[ab]*?{c}", "itemid=7", "~a\\b[c]"]
+)
+def test_any_folder_name(tmp_path, monkeypatch, expected, name, form):
+    monkeypatch.chdir(tmp_path)
     # A folder that the second name would match if it were taken for a pattern.
     build(tmp_path / "maxx{c}", [stay(chart(0, CUFF, 30))], form=form)
-    found = mimic.extract(build(tmp_path / name, STAYS, form=form))
+    found = mimic.extract(build(tmp_path / name, STAYS, form=form).name)
     pd.testing.assert_frame_equal(found.table, expected)
 
 
@@ -186,3 +191,9 @@ def test_each_table_is_scanned_once_with_progress_on_request(tmp_path, monkeypat
     finished = [line.split("\r")[-1].split("|")[0] for line in err.split("\n")[:-1]]
     assert out == ""
     assert sorted(finished) == [f"{name}: 100%" for name in sorted(os.listdir(tmp_path))]
+
+
+def test_ctrl_c_during_a_query_is_a_keyboard_interrupt(tmp_path):
+    with pytest.raises(KeyboardInterrupt), scan.database(tmp_path, 1) as db:
+        threading.Timer(0.1, _thread.interrupt_main).start()
+        db.execute("SELECT sum(hash(range)) FROM range(10_000_000_000)")
