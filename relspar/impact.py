@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .trajectories import Array, Mask
+from .trajectories import FIRST_STAGE, PREVIOUS_ACTION, Array, Mask
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,9 @@ class Group:
         if self.covariate is None:
             return "all decisions"
         if self.equals is not None:
-            return "yes" if self.equals else "no"
+            # "yes" suits an indicator, and not a code such as sex.
+            asks = "=" in self.covariate or self.covariate in (PREVIOUS_ACTION, FIRST_STAGE)
+            return ("yes" if self.equals else "no") if asks else f"{self.equals:g}"
         bounds = (("above", self.above), ("up to", self.up_to))
         return ", ".join(f"{word} {x:.12g}" for word, x in bounds if x is not None) or "any"
 
@@ -53,10 +55,11 @@ def describe_impact(columns: dict[str, Array], behavioral: Array, suggested: Arr
 
     groups = []
     for name, values in columns.items():
+        if np.ptp(values) == 0:
+            continue
         if np.isin(values, (0, 1)).all():
-            levels = np.unique(values).tolist()
-            groups += [group(values == level, name, None, None, level) for level in levels]
-        elif np.ptp(values) > 0:
+            groups += [group(values == level, name, None, None, level) for level in (0.0, 1.0)]
+        else:
             cuts: list[float | None] = [None, *_cuts(values), None]
             third = np.searchsorted(np.array(cuts[1:-1], dtype=float), values)
             groups += [group(third == i, name, *cuts[i : i + 2], None) for i in np.unique(third)]

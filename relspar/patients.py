@@ -1,9 +1,13 @@
 """New patients' raw covariates, as the matrix that a fitted policy expects."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 
 from .errors import DataError, unknown_name
+from .io.text import folded, tidy
+from .io.values import MISSING_LEVEL
 from .source import indicator_name
 from .trajectories import Array
 
@@ -17,28 +21,21 @@ def covariate_matrix(frame: pd.DataFrame, names: list[str], levels: dict[str, li
         for column, known in levels.items()
         for level in known[1:]
     }
+    read_levels = cache(lambda column: _levels(_column(frame, column), levels[column]))
     matrix = np.empty((len(frame), len(names)))
     for position, name in enumerate(names):
         if name in indicators and name not in frame:
             column, level = indicators[name]
-            found = _levels(_column(frame, column), levels[column])
-            matrix[:, position] = found == levels[column].index(level)
+            matrix[:, position] = read_levels(column) == levels[column].index(level)
         else:
             matrix[:, position] = _numbers(_column(frame, name))
     return matrix
 
 
-def _fold(text: object) -> str:
-    """Text as the reader compares it: without regard to case, spacing, or 2.0 against 2."""
-    if isinstance(text, float) and text.is_integer():
-        text = int(text)
-    return " ".join(str(text).split()).casefold()
-
-
 def _column(frame: pd.DataFrame, name: str) -> pd.Series:
     labels = list(frame.columns)
     matches = [i for i, label in enumerate(labels) if label == name] or [
-        i for i, label in enumerate(labels) if _fold(label) == _fold(name)
+        i for i, label in enumerate(labels) if folded(label) == folded(name)
     ]
     if not matches:
         raise unknown_name("column", name, map(str, labels))
@@ -48,10 +45,22 @@ def _column(frame: pd.DataFrame, name: str) -> pd.Series:
 
 
 def _levels(column: pd.Series, known: list[str]) -> Array:
-    position = {_fold(level): i for i, level in enumerate(known)}
-    found = np.array([position.get(_fold(value), np.nan) for value in column], dtype=float)
+    codes, values = pd.factorize(column.astype(object))
+    # A missing value has the code −1, so it takes the last position.
+    positions = [_position(value, known) for value in values]
+    positions.append(known.index(MISSING_LEVEL) if MISSING_LEVEL in known else np.nan)
+    found = np.array(positions, dtype=float)[codes]
     _refuse(column, np.isnan(found), f"one of the levels {known}")
     return found
+
+
+def _position(value: object, known: list[str]) -> float:
+    """The one level that a value spells: exactly, or but for case, or as the same number."""
+    for form in (tidy, folded, lambda text: pd.to_numeric(tidy(text), errors="coerce")):
+        matches = [i for i, level in enumerate(known) if form(level) == form(value)]
+        if matches:
+            return matches[0] if len(matches) == 1 else np.nan
+    return np.nan
 
 
 def _numbers(column: pd.Series) -> Array:

@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 from scipy.special import expit
 
 from . import checks
-from .analysis import Scaling, Settings
+from .analysis import Scaling, Settings, Split
 from .diagnostics import Diagnostics
 from .display import Readable, sample_label
 from .errors import DataError
@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = 1
+# The attributes whose keys in a saved file have other names.
+SAVED_AS = {"lambda_": "lambda", "fit.b": "fit.behavioral", "fit.theta": "fit.suggested"}
 FEWEST_CLUSTERS = 50
 
 
@@ -166,7 +168,7 @@ class Result(Readable):
     def _heading(self) -> str:
         sample = sample_label(sum(self.sizes.values()), self.source.simulated)
         if not self.selected:
-            return f"Nothing selected: {sample} support no change to the standard of care"
+            return f"Nothing selected: {sample} give no evidence for a change of practice"
         return f"Selected from {sample}: {', '.join(self.selected)}"
 
     def _notes(self) -> list[str]:
@@ -190,6 +192,11 @@ class Result(Readable):
 def load_result(path: str | os.PathLike[str]) -> Result:
     """Open a result written by ``Result.save`` or by ``relspar analyze --json``.
 
+    Raises
+    ------
+    DataError
+        If the file is cut short, damaged, not a saved result, or from a later format.
+
     Examples
     --------
     >>> import pathlib, tempfile
@@ -200,26 +207,72 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     >>> loaded.summary().equals(result.summary())
     True
     """
+    record = _read_record(path)
+    try:
+        fit = from_plain(dict[str, Any], record.get("fit"), "fit")
+        fit |= {"b": fit.get("behavioral"), "theta": fit.get("suggested")}
+        result = from_plain(Result, record | {"fit": fit, "lambda_": record.get("lambda")})
+        _require_consistent(result)
+    except ValueError as error:
+        cause = str(error)
+        for field, key in SAVED_AS.items():
+            cause = cause.replace(repr(field), repr(key))
+        raise DataError(f"{path} is a damaged result: {cause}.") from None
+    return result
+
+
+def _read_record(path: str | os.PathLike[str]) -> dict[str, Any]:
     content = Path(path).read_bytes()
+    foreign = f"{path} is not a result saved by Result.save or 'relspar analyze --save'"
     try:
         record = json.loads(content)
-        if record["format"] == FORMAT:
-            fit = record["fit"] | {"b": record["fit"]["behavioral"]}
-            fit["theta"] = fit["suggested"]
-            result = from_plain(Result, record | {"fit": fit, "lambda_": record["lambda"]})
-            _require_consistent(result)
-            return result
-    except (KeyError, TypeError, ValueError, RecursionError) as error:
-        cause = f"it has no {error}" if isinstance(error, KeyError) else error
-        raise DataError(f"{path} is not a whole saved result: {cause}.") from None
-    raise DataError(
-        f"{path} has format {record['format']!r}, and this relspar reads format {FORMAT}. "
-        "If a later release saved it, upgrade relspar."
-    )
+    except (ValueError, RecursionError):
+        if content.lstrip().startswith(b'{"format"'):
+            raise DataError(f"{path} is cut short or damaged: it is not whole JSON.") from None
+        raise DataError(f"{foreign}: it is {'not JSON' if content else 'empty'}.") from None
+    number = record.get("format") if isinstance(record, dict) else None
+    if type(number) is not int or number < 1 or "selected" not in record:
+        raise DataError(f"{foreign}: it lacks a 'format' number or the 'selected' covariates.")
+    if number > FORMAT:
+        raise DataError(
+            f"{path} has format {number}, and this relspar reads up to format {FORMAT}. "
+            "Upgrade relspar to open it."
+        )
+    return record
 
 
 def _require_consistent(result: Result) -> None:
-    fit, scaling, k = result.fit, result.scaling, len(result.fit.covariates)
-    shapes = {x.shape for x in (fit.b, fit.theta, scaling.centers, scaling.scales)}
-    if shapes != {(k,)} or fit.covariance.shape != (2 * k + 2, 2 * k + 2):
-        raise ValueError(f"its arrays do not match its {k} covariates")
+    """Refuse parts that are sound alone and do not fit together."""
+    fit, scaling, names = result.fit, result.scaling, result.fit.covariates
+    k, repeated = len(names), result.repeated
+    curve, overlap = result.diagnostics.calibration, result.diagnostics.overlap
+
+    def shaped(shape: tuple[int, ...], *arrays: np.ndarray) -> bool:
+        return all(array.shape == shape for array in arrays)
+
+    def whole(cell: Diagram) -> bool:
+        size = cell.lambdas.size
+        values = (cell.train_value, cell.train_value_se, cell.test_value, cell.test_value_se)
+        changes = (cell.probability_difference, cell.absolute_probability_difference)
+        return (
+            cell.covariates == names
+            and shaped((k,), cell.behavioral)
+            and shaped((size, k), cell.coefficients, cell.coefficient_se)
+            and shaped((size,), cell.lambdas, *values, *changes)
+        )
+
+    sound = {
+        "fit": shaped((k,), fit.b, fit.theta) and shaped((2 * k + 2,) * 2, fit.covariance),
+        "selected": result.selected == fit.active and set(fit.active) <= set(names),
+        "scaling": shaped((k,), scaling.centers, scaling.scales) and (scaling.scales > 0).all(),
+        "sizes": set(result.sizes) == set(Split._fields),
+        "diagrams": all(map(whole, result.diagrams))
+        and (result.gamma, result.delta) in [(d.gamma, d.delta) for d in result.diagrams],
+        "diagnostics": shaped((curve.predicted.size,), curve.observed, curve.decisions)
+        and shaped((overlap.edges.size - 1,), overlap.treated, overlap.untreated),
+        "repeated": repeated is None
+        or (repeated.covariates == names and shaped((k,), *(r.difference for r in repeated.runs))),
+    }
+    for key, fits in sound.items():
+        if not fits:
+            raise ValueError(f"{key!r} does not agree with the rest")
