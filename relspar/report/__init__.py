@@ -9,8 +9,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from ..files import whole_file
 from ..result import Result
 from . import numbers
-from .figures import draw_figures
-from .groups import describe_changes
+from .figures import MOST_ROWS, draw_figures
+from .groups import describe_changes, describe_terms
 from .reproduce import python_call, shell_command
 from .verdict import judge
 
@@ -27,6 +27,7 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> Path:
 
 def render(result: Result) -> str:
     """The page's HTML."""
+    terms = describe_terms(result)
     page = _templates().get_template("page.html")
     return page.render(
         result=result,
@@ -36,8 +37,10 @@ def render(result: Result) -> str:
         repeated=result.repeated,
         total=sum(result.sizes.values()),
         verdict=judge(result),
-        changes=describe_changes(result),
+        terms=terms,
+        changes=describe_changes(result, terms),
         gain=numbers.gain(result),
+        most_rows=MOST_ROWS,
         figures=draw_figures(result),
         command=shell_command(result),
         call=python_call(result),

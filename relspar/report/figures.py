@@ -50,7 +50,8 @@ def _embed(figure: Figure, shown: int = 0) -> Image:
     image = BytesIO()
     with mpl.rc_context(STYLE | SVG), warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Glyph \d+|Matplotlib currently does not support")
-        figure.savefig(image, format="svg", metadata=dict.fromkeys(("Date", "Creator")))
+        undated = dict.fromkeys(("Date", "Creator"))
+        figure.savefig(image, format="svg", bbox_inches="tight", metadata=undated)
     return Image(f"data:image/svg+xml;base64,{b64encode(image.getvalue()).decode()}", shown)
 
 
@@ -73,7 +74,8 @@ def _leading_coefficients(fit: Fit) -> Fit:
 
 
 def _most_selected(repeated: RepeatedSplits) -> RepeatedSplits:
-    kept = _top(repeated.frequency.to_numpy())
+    shares = repeated.frequency.to_numpy()
+    kept = [j for j in _top(shares) if shares[j]]
     return replace(
         repeated,
         covariates=[repeated.covariates[j] for j in kept],

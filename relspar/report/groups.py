@@ -8,16 +8,36 @@ from ..source import indicator_name
 from ..trajectories import FIRST_STAGE, PREVIOUS_ACTION
 from .numbers import minus
 
-# For a covariate that the library builds: its title, and the words for 0 and for 1.
+
+@dataclass(frozen=True)
+class Term:
+    """How to speak of a covariate: by its ``column`` and perhaps a ``level``, or in ``words``.
+
+    ``values`` describes 0 and 1. With a column it completes "where COLUMN is …", and without
+    one, "where …".
+    """
+
+    column: str | None = None
+    level: str | None = None
+    words: str | None = None
+    values: tuple[str, str] = ("0", "1")
+
+
 BUILT = {
-    PREVIOUS_ACTION: ("the previous decision", "not to treat, or there was none", "to treat"),
-    FIRST_STAGE: ("the decision", "a later one", "the first"),
+    PREVIOUS_ACTION: Term(
+        words="the previous decision",
+        values=("the patient was not treated just before", "the patient was treated just before"),
+    ),
+    FIRST_STAGE: Term(
+        words="whether the decision is the first",
+        values=("the decision is not the first", "the decision is the first"),
+    ),
 }
 
 
 @dataclass(frozen=True)
 class Row:
-    """A group of decisions. Its ``words`` complete the phrase "where SUBJECT is …"."""
+    """A group of decisions, and its mean probability of treatment under each policy."""
 
     words: str
     decisions: int
@@ -26,59 +46,65 @@ class Row:
 
     @property
     def change(self) -> float:
-        """The change in the mean probability of treatment."""
+        """The change in that probability."""
         return self.suggested - self.current
 
 
 @dataclass(frozen=True)
 class Change:
-    """A selected covariate. ``subject`` is a column's name, unless the library ``built`` it."""
+    """A selected covariate, and the groups that it parts the decisions into."""
 
     covariate: str
-    subject: str
-    built: bool
+    column: str | None
     rows: list[Row]
 
     @property
     def ends(self) -> list[Row]:
-        """The groups with the largest and the smallest change, the more affected first."""
-        ordered = sorted(self.rows, key=lambda row: row.change)
-        return sorted(dict.fromkeys([ordered[0], ordered[-1]]), key=lambda row: -abs(row.change))
+        """The groups with the highest and the lowest change, the more affected first."""
+        lowest, *_, highest = sorted(self.rows, key=lambda row: row.change)
+        return sorted([lowest, highest], key=lambda row: -abs(row.change))
 
     @property
     def spread(self) -> float:
         """How far the change differs between its groups."""
-        return abs(self.ends[0].change - self.ends[-1].change)
+        return abs(self.ends[0].change - self.ends[1].change)
 
 
-def describe_changes(result: Result) -> list[Change]:
-    """The selected covariates that part patients into groups, the most telling first."""
-    by_covariate: dict[str, list[Group]] = {}
-    for group in result.impact.groups:
-        by_covariate.setdefault(group.covariate or "", []).append(group)
-    indicators = {
-        indicator_name(column, level): (column, _others(level, levels), level)
-        for column, levels in result.source.levels.items()
-        for level in levels[1:]
-    }
-    changes = []
-    for name, groups in by_covariate.items():
-        built = name in BUILT and all(group.equals is not None for group in groups)
-        subject, *values = BUILT[name] if built else indicators.get(name, (name, "0", "1"))
-        rows = [
-            Row(
-                minus(group.label).replace(", ", " and ")
-                if group.equals is None
-                else values[group.equals == 1],
-                group.decisions,
-                group.behavioral,
-                group.suggested,
+def describe_terms(result: Result) -> dict[str, Term]:
+    """A term for every covariate."""
+    terms = {name: Term(name) for name in result.fit.covariates}
+    for column, levels in result.source.levels.items():
+        for level in levels[1:]:
+            terms[indicator_name(column, level)] = (
+                Term(column, values=(levels[0], level))
+                if len(levels) == 2
+                else Term(column, level, values=(f"not {level}", level))
             )
-            for group in groups
+    # A user's own column may have one of these names, and mean something else.
+    terms |= {name: term for name, term in BUILT.items() if getattr(result.settings, name)}
+    if result.settings.intercept:
+        terms["intercept"] = Term(words="the overall rate of treatment")
+    return terms
+
+
+def describe_changes(result: Result, terms: dict[str, Term]) -> list[Change]:
+    """The selected covariates that part patients into groups, the most telling first."""
+    changes = []
+    for name in result.selected:
+        rows = [
+            Row(_words(group, terms[name]), group.decisions, group.behavioral, group.suggested)
+            for group in result.impact.groups
+            if group.covariate == name
         ]
-        changes.append(Change(name, subject, built, rows))
+        if len(rows) > 1:
+            changes.append(Change(name, terms[name].column, rows))
     return sorted(changes, key=lambda change: -change.spread)
 
 
-def _others(level: str, levels: list[str]) -> str:
-    return levels[0] if len(levels) == 2 else f"not {level}"
+def _words(group: Group, term: Term) -> str:
+    if group.equals is not None:
+        return term.values[group.equals == 1]
+    above, up_to = (x if x is None else minus(f"{x:.12g}") for x in (group.above, group.up_to))
+    if above and up_to:
+        return f"above {above}, up to {up_to}"
+    return f"above {above}" if above else f"{up_to} or less"

@@ -8,6 +8,7 @@ from ..analysis import Settings
 from ..result import Result
 
 WIDTH = 76
+TAB = "\t"
 
 
 def python_call(result: Result) -> str:
@@ -58,7 +59,7 @@ def _flag(key: str, value: Any) -> str:
         return f"--{name}" if value else f"--no-{name}"
     if isinstance(value, list):
         value = ",".join(map(_list_item, value))
-    return f"--{name} {shlex.quote('tab' if value == chr(9) else str(value))}"
+    return f"--{name} {shlex.quote('tab' if value == TAB else str(value))}"
 
 
 def _list_item(item: Any) -> str:

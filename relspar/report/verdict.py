@@ -31,7 +31,7 @@ class Verdict:
         "nothing" was selected; or the gain's interval lies above zero ("supported"); or it
         includes zero, and a coefficient's difference excludes zero ("uncertain") or none does
         ("unconfirmed").
-    confirmed
+    clear
         The selected covariates whose difference has an interval that excludes zero.
     concerns
         The warnings, in plain language.
@@ -42,7 +42,7 @@ class Verdict:
     """
 
     finding: Finding
-    confirmed: list[str]
+    clear: list[str]
     concerns: list[str]
     rare: list[str]
     missed: list[str]
@@ -69,21 +69,21 @@ class Verdict:
 def judge(result: Result) -> Verdict:
     """Apply the rules that the reference page on results states."""
     differences = result.fit.intervals("difference").loc[result.selected]
-    confirmed = differences.index[(differences.low > 0) | (differences.high < 0)].tolist()
+    clear = differences.index[(differences.low > 0) | (differences.high < 0)].tolist()
     finding: Finding
     if not result.selected:
         finding = "nothing"
     elif result.fit.intervals("gain").low.item() > 0:
         finding = "supported"
     else:
-        finding = "uncertain" if confirmed else "unconfirmed"
+        finding = "uncertain" if clear else "unconfirmed"
     rare, missed, helps = [], [], None
     if result.repeated:
         shares = result.repeated.frequency
         rare = [name for name in result.selected if shares[name] < 0.5]
         missed = [name for name in shares.index[shares > 0.5] if name not in result.selected]
         helps = result.repeated.p_value <= LEVEL
-    return Verdict(finding, confirmed, _concerns(result), rare, missed, helps)
+    return Verdict(finding, clear, _concerns(result), rare, missed, helps)
 
 
 def _concerns(result: Result) -> list[str]:
