@@ -11,6 +11,7 @@ from .. import __version__
 from ..errors import AnalysisWarning, ConvergenceError, DataError
 from .analyze import analyze, fit
 from .cohort import cohort
+from .reproduce import reproduce
 
 app = typer.Typer(
     name="relspar",
@@ -46,6 +47,7 @@ def _relspar(
 app.command()(analyze)
 app.command()(fit)
 app.command()(cohort)
+app.command()(reproduce)
 
 
 def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:

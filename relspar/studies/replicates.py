@@ -16,12 +16,14 @@ from ..display import Readable
 from ..errors import AnalysisWarning, DataError
 from ..parallel import Failure, default_executor, run_replicates
 from ..records import to_plain
+from ..trajectories import Trajectories
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Argument = TypeVar("Argument")
 Outcome = TypeVar("Outcome")
+DataGenerator = Callable[[int, SeedSequence], Trajectories]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -145,20 +147,24 @@ def run(
     """The outcomes by position, and the failures, of which the caller is also warned."""
     from tqdm import tqdm
 
-    if executor is not None and not isinstance(executor, Executor):
-        raise DataError(
-            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}. "
-            "For Dask, pass client.get_executor()."
-        )
+    executor = checked_executor(executor)
     with tqdm(total=len(arguments), desc=label, unit="run", disable=not progress) as bar:
-        outcomes, failures = run_replicates(
-            task, arguments, executor or default_executor(), bar.update
-        )
+        outcomes, failures = run_replicates(task, arguments, executor, bar.update)
     if failures:
         warnings.warn(describe_failures(failures, len(arguments)), AnalysisWarning, stacklevel=3)
     failed = {failure.replicate for failure in failures}
     finished = [position for position in range(len(arguments)) if position not in failed]
     return dict(zip(finished, outcomes, strict=True)), failures
+
+
+def checked_executor(executor: Executor | None) -> Executor:
+    """The executor given, or else a process per core."""
+    if executor is not None and not isinstance(executor, Executor):
+        raise DataError(
+            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}. "
+            "For Dask, pass client.get_executor()."
+        )
+    return executor or default_executor()
 
 
 def describe_failures(failures: list[Failure], runs: int) -> str:
@@ -174,3 +180,17 @@ def plain_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
     """A dict for each row, with the index as ordinary keys and None for what is not finite."""
     table = table.reset_index(allow_duplicates=True).replace([np.inf, -np.inf], np.nan)
     return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
+def generate(generator: DataGenerator, n: int, seed: SeedSequence) -> Trajectories:
+    """One data set from a user's generator, if it is what was asked for."""
+    data = generator(n, seed)
+    if not isinstance(data, Trajectories) or len(data) != n:
+        got = f"{len(data):,}" if isinstance(data, Trajectories) else type(data).__name__
+        raise DataError(f"generator(n, seed) must return {n:,} Trajectories; got {got}.")
+    return data
+
+
+def split_seed(seed: SeedSequence) -> int:
+    """The whole number that splits a run's sample."""
+    return int(seed.generate_state(1)[0])

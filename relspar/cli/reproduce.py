@@ -1,0 +1,124 @@
+"""``relspar reproduce``: the simulation studies, written to a folder."""
+
+import json
+from collections.abc import Iterable
+from contextlib import ExitStack
+from hashlib import sha256
+from io import BytesIO
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import Annotated, Any
+
+import pandas as pd
+import typer
+
+from .. import checks, simulate, studies
+from ..errors import DataError
+from ..files import whole_file
+from ..fit import fit_policy
+from ..version import VERSION
+
+FIGURES = ("figure1", "table2", "comparison", "pipeline", "recovery")
+TABLES = ("table1", *FIGURES)
+SUMMARY = "summary.txt"
+# Records what was written, so that a later run replaces only its own files, unedited.
+MANIFEST = "manifest.json"
+NAMES = (*(f"{n}.png" for n in FIGURES), *(f"{n}.csv" for n in TABLES), SUMMARY, MANIFEST)
+# The coverage study is cheap, and a smaller one would misjudge its own errors.
+QUICK_RUNS = {"figure1": 5, "table2": 500, "pipeline": 10, "recovery": 2}
+
+
+def reproduce(
+    out: Annotated[
+        Path, typer.Option(metavar="FOLDER", help="Where to write. Other files there are kept.")
+    ] = Path("reproduction"),
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed of every study.")] = 0,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Run only the coverage study at full size.")
+    ] = False,
+) -> None:
+    """Rerun the paper's simulation, and write its figures and tables to a folder.
+
+    Prints the comparison with the paper's numbers, and exits with 1 if any of them disagrees.
+    """
+    out, seed = out.expanduser(), checks.whole_number("--seed", seed, 0)
+    _require_room(out)
+    results = _run_studies(seed, quick)
+    files = _render(results, seed)
+    digests = {name: sha256(content).hexdigest() for name, content in files.items()}
+    record = {"relspar": VERSION, "seed": seed, "quick": quick, "sha256": digests}
+    files[MANIFEST] = json.dumps(record, indent=2).encode() + b"\n"
+
+    _require_room(out)  # again, since the studies take a while
+    out.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:  # no file takes its place until all are written
+        for name, content in files.items():
+            stack.enter_context(whole_file(out / name)).write_bytes(content)
+    print(results["comparison"])
+    typer.echo(f"Wrote {len(files)} files to {out}. Start with {SUMMARY}.", err=True)
+    if not results["comparison"].agrees:
+        raise typer.Exit(1)
+
+
+def _run_studies(seed: int, quick: bool) -> dict[str, Any]:
+    def run(name: str, study: Any) -> Any:
+        return study(seed=seed, progress=True, **({"runs": QUICK_RUNS[name]} if quick else {}))
+
+    data = simulate.paper(n=500, seed=seed)
+    return {
+        "figure1": run("figure1", studies.selection_study),
+        "table1": fit_policy(data, gamma=3, active=["s2"], variance="paper"),
+        "table2": (coverage := run("table2", studies.coverage_study)),
+        "comparison": studies.compare_with_paper(coverage),
+        "pipeline": run("pipeline", studies.pipeline_study),
+        "recovery": run("recovery", studies.recovery_study),
+    }
+
+
+def _render(results: dict[str, Any], seed: int) -> dict[str, bytes]:
+    """The content of each file but the manifest."""
+    tables = {name: results[name].summary() for name in TABLES}
+    tables["table2"] = tables["table2"].join(results["table2"].errors().add_suffix("_error"))
+    intervals = {q: results["table1"].intervals(q) for q in ("suggested", "behavioral")}
+    tables["table1"] = pd.concat(intervals, names=["policy", "covariate"])
+    files = {f"{n}.csv": table.to_csv(lineterminator="\n").encode() for n, table in tables.items()}
+    for name in FIGURES:
+        image = BytesIO()
+        results[name].plot().savefig(image, format="png")
+        files[f"{name}.png"] = image.getvalue()
+    heading = (
+        f'The simulation of "Inference for relative sparsity", by relspar {VERSION} from seed '
+        f"{seed}.\nAll data are simulated. The column 'paper' is quoted from the paper."
+    )
+    sections = (f"{name}\n{'=' * len(name)}\n{result!r}" for name, result in results.items())
+    return files | {SUMMARY: "\n\n\n".join([heading, *sections]).encode() + b"\n"}
+
+
+def _require_room(out: Path) -> None:
+    """Refuse a folder that cannot be written, or where writing would lose somebody's work."""
+    nearest = next(path for path in (out, *out.parents) if path.exists() or path.is_symlink())
+    if not nearest.is_dir():
+        raise DataError(f"Cannot write to {out}: {nearest} is not a folder.")
+    try:
+        TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise DataError(f"Cannot write to {out}: {error.strerror}.") from None
+    if others := list(_not_ours(out)):
+        raise DataError(
+            f"{out} holds {', '.join(others)}, which this command would replace but did not write, "
+            "or which changed since. Move what you want to keep, or choose another --out."
+        )
+
+
+def _not_ours(out: Path) -> Iterable[str]:
+    try:
+        record = json.loads((out / MANIFEST).read_bytes())
+        written = dict(record["sha256"]) if "relspar" in record else {}
+    except (OSError, ValueError, KeyError, TypeError):
+        written = {}
+    for name in NAMES:
+        path = out / name
+        if not (path.exists() or path.is_symlink()) or (name == MANIFEST and written):
+            continue
+        if not path.is_file() or written.get(name) != sha256(path.read_bytes()).hexdigest():
+            yield name

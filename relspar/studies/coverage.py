@@ -1,0 +1,224 @@
+"""Bias, spread and coverage for a fixed active set: the paper's Table 2."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.random import SeedSequence
+
+from .. import checks, simulate
+from ..display import normal_quantile
+from ..errors import DataError
+from ..fit import fit_objective, standard_errors
+from ..objective import Objective
+from ..solver import maximize_over
+from ..trajectories import Array, Trajectories, covariate_mask
+from ..variance import sandwich
+from .replicates import DataGenerator, Study, generate, plain_rows, run, seeds
+from .selection import GAMMAS
+from .targets import Target, paper_target
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Truth = Callable[[float], Any]
+
+VARIANCES = ("paper", "influence")
+CELL = ["variance", "gamma", "covariate"]
+ESTIMATES = ["suggested", "suggested_se", "behavioral", "behavioral_se"]
+Z95 = normal_quantile(0.95)
+# A reference sample this many times larger has a twentieth of one run's standard error.
+REFERENCE_MULTIPLE = 400
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CoverageStudy(Study):
+    """How the estimates and their 95% intervals behave over simulated data sets.
+
+    Attributes
+    ----------
+    runs, failures
+        As in ``Replicates``. The summary is of the runs that finished.
+    table
+        Both policies' coefficients and standard errors, for each run, γ, variance and covariate.
+    truth, truth_source
+        For each γ and covariate, the ``true`` coefficient and its own ``error``, which is zero
+        unless it was estimated; and where it came from.
+    """
+
+    n: int
+    paper_generator: bool
+    active: list[str]
+    table: pd.DataFrame
+    truth: pd.DataFrame
+    truth_source: str
+
+    def summary(self) -> pd.DataFrame:
+        """The rows of Table 2, as columns, for each variance, γ and active covariate.
+
+        Standard deviations are multiplied by √n. ``estimated_sd`` is the root of the mean estimated
+        variance, and ``length`` is that of the interval which it gives.
+        """
+        return self._statistics("value")
+
+    def errors(self) -> pd.DataFrame:
+        """The Monte Carlo standard error of each number in ``summary()``."""
+        return self._statistics("error")
+
+    def against(self, truth: Truth) -> "CoverageStudy":
+        """The same runs, judged against another ``truth``, given as in ``coverage_study``."""
+        gammas, names = (self.truth.index.unique(level).tolist() for level in CELL[1:])
+        return replace(self, truth=_given(truth, gammas, names), truth_source="given")
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every run, the summary and its errors, in plain values ready for JSON."""
+        return super().to_dict() | {"errors": plain_rows(self.errors())}
+
+    def plot(self) -> "Figure":
+        """The estimates, beside the normal curve that each variance expects."""
+        from .figures import sampling_distributions
+
+        return sampling_distributions(self)
+
+    def _statistics(self, part: str) -> pd.DataFrame:
+        rows = {}
+        for cell, runs in self.table.groupby(CELL, sort=False):
+            if cell[2] in self.active:
+                true, error = self.truth.loc[cell[1:]]
+                rows[cell] = measures(runs, true, error, self.n)[part]
+        return pd.DataFrame(rows).T.rename_axis(CELL)
+
+    def _heading(self) -> str:
+        return f"Coverage of 95% intervals over {self.runs:,} simulated data sets of {self.n:,}"
+
+    def _notes(self) -> list[str]:
+        scale = "Standard deviations are multiplied by the square root of n."
+        return [scale, f"True coefficients: {self.truth_source}.", *super()._notes()]
+
+
+def measures(runs: pd.DataFrame, true: float, true_error: float, n: int) -> pd.DataFrame:
+    """Each row of Table 2 for one coefficient: its ``value`` and Monte Carlo ``error``."""
+    estimates, se = runs["suggested"], runs["suggested_se"]
+    squares = (estimates - estimates.mean()) ** 2
+    covered = ((estimates - true).abs() <= Z95 * se).astype(float)
+    actual, estimated = np.sqrt(n) * estimates.std(), np.sqrt(n * (se**2).mean())
+    # By the delta method, a root's error is its square's, over twice the root.
+    actual_error = n * squares.sem() / (2 * actual)
+    estimated_error = n * (se**2).sem() / (2 * estimated)
+    to_length = 2 * Z95 / np.sqrt(n)
+    rows = {
+        "true": (true, true_error),
+        "estimate": (estimates.mean(), estimates.sem()),
+        "bias": (estimates.mean() - true, np.hypot(estimates.sem(), true_error)),
+        "actual_sd": (actual, actual_error),
+        "estimated_sd": (estimated, estimated_error),
+        "coverage": (covered.mean(), covered.sem()),
+        "length": (to_length * estimated, to_length * estimated_error),
+    }
+    return pd.DataFrame(rows, index=["value", "error"]).T
+
+
+def coverage_study(
+    generator: DataGenerator = simulate.paper,
+    n: int = 500,
+    runs: int = 500,
+    *,
+    gamma: float | Sequence[float] = GAMMAS,
+    active: Sequence[str] | None = ("s2",),
+    truth: Truth | None = None,
+    seed: int = 0,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> CoverageStudy:
+    """Fit a fixed active set to many data sets, under both variances. The defaults give Table 2.
+
+    Parameters
+    ----------
+    generator, n
+        ``generator(n, seed)`` returns ``n`` trajectories, drawn from a ``SeedSequence``.
+    gamma, active
+        As in ``fit_policy``, but ``gamma`` may be a list.
+    truth
+        A function from γ to the true coefficients: a ``Target``, or a number for every covariate,
+        in order or by name. The paper's generator has its on-policy target by default. Any other
+        has the fit to one sample of ``400 n``. That checks the intervals against the estimator's
+        own limit, so it cannot reveal confounding or a wrong behavioural model.
+    runs, seed, executor, progress
+        As in ``replicate``. A run that fails at one γ fails at all.
+
+    Examples
+    --------
+    >>> import relspar as rs
+    >>> study = rs.studies.coverage_study(runs=50, gamma=3)
+    >>> row = study.summary().loc["influence", 3, "s2"]
+    >>> print(f"{row['true']:.3f}", row["coverage"] > 0.85)
+    -0.127 True
+    """
+    n, gammas = checks.whole_number("n", n, 1), sorted(set(checks.positives("gamma", gamma)))
+    arguments, is_paper = seeds(runs, seed), generator is simulate.paper
+    names = generate(generator, n, SeedSequence(seed)).names
+    active = [name for name, free in zip(names, covariate_mask(names, active), strict=True) if free]
+    if not active:
+        raise DataError("active is empty, so there is no interval to check.")
+    if truth is not None:
+        true, source = _given(truth, gammas, names), "given"
+    elif is_paper:
+        true = _given(partial(paper_target, active=active), gammas, names)
+        source = "on-policy, by quadrature"
+    else:
+        # The runs' seeds are this one's children, so the reference is independent of them all.
+        size = REFERENCE_MULTIPLE * n
+        true = _estimated(generate(generator, size, SeedSequence(seed)), gammas, active)
+        source = f"the fit to one sample of {size:,}, which shares any bias of the method"
+
+    task = partial(_estimates, generator, n, gammas, active)
+    outcomes, failures = run(task, arguments, executor, progress, "Coverage")
+    levels = [list(outcomes), VARIANCES, gammas, names]
+    index = pd.MultiIndex.from_product(levels, names=["replicate", *CELL])
+    table = pd.DataFrame(np.reshape(list(outcomes.values()), (len(index), -1)), index, ESTIMATES)
+    return CoverageStudy(int(runs), int(seed), failures, n, is_paper, active, table, true, source)
+
+
+def _estimates(
+    generator: DataGenerator, n: int, gammas: list[float], active: list[str], seed: SeedSequence
+) -> Array:
+    """One data set's ``ESTIMATES``, by variance, γ and covariate."""
+    data = generate(generator, n, seed)
+    checks.require_enough(data)
+    first, mask = Objective.on(data, gammas[0]), covariate_mask(data.names, active)
+    estimates = np.empty((len(VARIANCES), len(gammas), len(mask), len(ESTIMATES)))
+    for column, gamma in enumerate(gammas):
+        objective = replace(first, gamma=gamma)
+        point = maximize_over(objective, mask)
+        for row, variance in enumerate(VARIANCES):
+            covariance = sandwich(objective, point, mask, paper=variance == "paper")
+            estimates[row, column].T[:] = (
+                point.policy.coefficients,
+                standard_errors(covariance, "suggested"),
+                objective.behavior.coefficients,
+                standard_errors(covariance, "behavioral"),
+            )
+    return estimates
+
+
+def _given(truth: Truth, gammas: list[float], names: list[str]) -> pd.DataFrame:
+    if not callable(truth):
+        raise DataError(f"truth must be a function from gamma to coefficients; got {truth!r}.")
+    tables = {}
+    for gamma in gammas:
+        answer = truth(gamma)
+        coefficients = answer.suggested if isinstance(answer, Target) else answer
+        true = checks.coefficient_vector(names, coefficients)
+        tables[gamma] = pd.DataFrame({"true": true, "error": 0.0}, names)
+    return pd.concat(tables, names=CELL[1:])
+
+
+def _estimated(reference: Trajectories, gammas: list[float], active: list[str]) -> pd.DataFrame:
+    first, mask = Objective.on(reference, gammas[0]), covariate_mask(reference.names, active)
+    fits = [fit_objective(replace(first, gamma=gamma), mask) for gamma in gammas]
+    tables = {f.gamma: pd.DataFrame({"true": f.suggested, "error": f.suggested_se}) for f in fits}
+    return pd.concat(tables, names=CELL[1:])
