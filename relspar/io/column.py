@@ -148,7 +148,7 @@ class Column:
 
 
 _NAME_THE_MARK = (
-    f"Say which is the decimal mark in every column, {option('decimal', '.')} or "
+    f"All columns must share one decimal mark. Name it with {option('decimal', '.')} or "
     f"{option('decimal', ',')}; the other may then separate thousands."
 )
 
