@@ -46,8 +46,8 @@ def _relspar(
 
 app.command()(analyze)
 app.command()(fit)
-app.command()(cohort)
-app.command()(reproduce)
+app.command(short_help="Extract episodes of hypotension from MIMIC.")(cohort)
+app.command(short_help="Rerun the paper's simulation.")(reproduce)
 
 
 def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
