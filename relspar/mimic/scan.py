@@ -44,6 +44,8 @@ def database(folder: Path, memory_gb: float) -> Iterator[Database]:
             "memory_limit": f"{memory_gb * 1000:.0f}MB",
             "temp_directory": spill,
             "preserve_insertion_order": False,
+            # It turns a long IN into a join, which spoils the estimate of a scan's progress.
+            "disabled_optimizers": "in_clause",
             "autoinstall_known_extensions": False,
         }
         # In Jupyter the connection insists on a widget for its progress; a cursor does not.
@@ -74,8 +76,7 @@ def scan(db: Database, table: Table, progress: bool) -> None:
     reader = _PARQUET if form_of(table.path) == ".parquet" else _CSV
     query = f"CREATE TABLE {table.name} AS SELECT * FROM (SELECT {columns} FROM {reader})"
     if table.name != "icustays":
-        # A join, which is what a long IN becomes, would spoil DuckDB's estimate of its progress.
-        query += f" WHERE list_contains({items_of(table.name)}::BIGINT[], itemid)"
+        query += f" WHERE itemid IN ({', '.join(map(str, items_of(table.name)))})"
     try:
         with (
             _pattern_for(table.path) as pattern,
