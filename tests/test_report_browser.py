@@ -26,7 +26,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::relspar.AnalysisWarning")
 
 
 def simulation(folder):
-    return rs.analyze(rs.simulate.paper(n=1000), splits=4)
+    return rs.analyze(rs.simulate.paper(n=1000))
 
 
 def nhefs(folder):
