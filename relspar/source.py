@@ -1,6 +1,6 @@
 """Where a set of trajectories came from."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 
@@ -13,7 +13,7 @@ class Source:
     name
         The file's name without its folder, or None if the data did not come from a file.
     sha256
-        The checksum of the file's bytes, or of a DataFrame's contents.
+        The checksum of the file's bytes. With no file, ``analyze`` records that of the values.
     simulated
         Whether the data are simulated. Summaries, plots and reports then say so.
     action, reward
@@ -25,6 +25,8 @@ class Source:
         has an indicator named ``column=level``.
     notes
         Sentences on what the reader did, such as the values it filled.
+    as_read
+        Whether the trajectories are exactly what ``read_trajectories`` returned.
     """
 
     name: str | None = None
@@ -35,6 +37,11 @@ class Source:
     options: dict[str, Any] = field(default_factory=dict)
     levels: dict[str, list[str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    as_read: bool = False
+
+    def _changed(self) -> "Source":
+        """The source of changed trajectories, which reading the table again would not give."""
+        return replace(self, name=None, sha256=None, options={}, as_read=False)
 
 
 def indicator_name(column: str, level: str) -> str:

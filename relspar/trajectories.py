@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
@@ -147,13 +148,13 @@ class Trajectories:
         at = np.arange(len(self))[np.asarray(rows)]
         s, a, r = (x.T.take(at, axis=-1).T for x in (self.states, self.actions, self.rewards))
         clusters = None if self.clusters is None else self.clusters[at]
-        subset = object.__new__(Trajectories)
-        return subset._store(s, a, r, self.names, clusters, self.lengths[at], self.source)
+        subset, source = object.__new__(Trajectories), self.source._changed()
+        return subset._store(s, a, r, self.names, clusters, self.lengths[at], source)
 
     def replace(self, **changes: Any) -> Trajectories:
         """A copy with some of the constructor's arguments changed."""
         current = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        return Trajectories(**(current | changes))
+        return Trajectories(**(current | {"source": self.source._changed()} | changes))
 
     def with_intercept(self) -> Trajectories:
         """A copy whose first covariate, ``intercept``, is 1."""
@@ -196,6 +197,14 @@ class Trajectories:
             raise DataError(f"Covariate {taken[0]!r} has a name that the long table reserves.")
         covariates = dict(zip(self.names, self.states[row, stage].T, strict=True))
         return pd.DataFrame(before | covariates | after)
+
+
+def checksum(data: Trajectories) -> str:
+    """The SHA-256 of everything that an analysis of these trajectories depends on."""
+    digest = sha256(repr((data.names, data.states.shape)).encode())
+    for array in (data.states, data.actions, data.rewards, data.lengths, data.units):
+        digest.update(np.ascontiguousarray(array.T, "<f8").data)
+    return digest.hexdigest()
 
 
 def covariate_mask(names: list[str], chosen: Sequence[str] | None) -> Mask:

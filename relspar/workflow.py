@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 from scipy.special import expit
@@ -15,7 +16,7 @@ from .path import N_LAMBDAS
 from .policy import fit_behavior
 from .repeated import run_splits
 from .result import Result
-from .trajectories import Trajectories
+from .trajectories import Trajectories, checksum
 from .version import VERSION
 
 PAPER: Mapping[str, Any] = {"rule": "paper", "variance": "paper", "intercept": False}
@@ -119,7 +120,7 @@ def analyze(
         fit=fit,
         version=VERSION,
         settings=settings,
-        source=data.source,
+        source=replace(data.source, sha256=data.source.sha256 or checksum(data)),
         sizes={part: len(rows) for part, rows in selection.split._asdict().items()},
         scaling=scaling,
         impact=describe_impact(columns, expit(states @ fit.b), expit(states @ fit.theta)),

@@ -237,3 +237,13 @@ def test_a_loaded_result_finds_levels_as_the_reader_does(cells, asked, refused, 
     assert_allclose(saved.predict(pd.DataFrame({"ward_type": asked})).behavioral, shares)
     with pytest.raises(rs.DataError, match="not one of the levels"):
         saved.predict(pd.DataFrame({"Ward type": [refused]}))
+
+
+def test_changed_trajectories_do_not_claim_to_be_the_file(tmp_path):
+    path = tmp_path / "stays.csv"
+    rs.simulate.paper(400).to_frame().to_csv(path, index=False)
+    data = rs.read_trajectories(path)
+    variants = data, data.take(range(300)), data.replace(rewards=-data.rewards)
+    sources = [rs.analyze(variant).source for variant in variants]
+    assert [(s.name, s.as_read) for s in sources] == [("stays.csv", True), *[(None, False)] * 2]
+    assert len({source.sha256 for source in sources}) == 3

@@ -211,12 +211,6 @@ def _assemble(
 
     states = padded((values for c in covariates for values in c.expanded()), len(names))
     outcomes = padded([actions, rewards], 2)
-    if checksum is None:
-        digest = hashlib.sha256(repr((names, n, stages)).encode())
-        units = np.arange(n) if clusters is None else pd.factorize(clusters)[0]
-        for array in (states.T, outcomes.T, layout.lengths, units):
-            digest.update(np.ascontiguousarray(array, "<f8").data)
-        checksum = digest.hexdigest()
     source = Source(
         name,
         checksum,
@@ -226,6 +220,7 @@ def _assemble(
         {k: v for k, v in options.items() if v not in (DEFAULTS.get(k), [], False)},
         {covariate.column: covariate.levels for covariate in covariates if covariate.levels},
         notes,
+        as_read=True,
     )
     actions, rewards = outcomes[..., 0], outcomes[..., 1]
     return Trajectories(

@@ -14,7 +14,7 @@ TAB = "\t"
 def python_call(result: Result) -> str:
     """Code that leaves the result in ``result``. Without a file it needs ``frame`` or ``data``."""
     source, lines = result.source, ["import relspar as rs", ""]
-    if source.sha256:
+    if source.as_read:
         table = repr(source.name) if source.name else "frame"
         lines.append(_call("data = rs.read_trajectories", table, source.options))
     lines.append(_call("result = rs.analyze", "data", _analysis_options(result)))

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import relspar as rs
+from relspar.trajectories import checksum
 
 from .tables import assert_mentions, assert_same, clean_table, expected, refusal, with_cell
 
@@ -55,13 +56,13 @@ def test_the_same_data_in_another_form(kind):
     before = table.copy()
     data = rs.read_trajectories(table)
     assert_same(data, CLEAN)
-    assert data.source.sha256 == rs.read_trajectories(TABLE).source.sha256
+    assert checksum(data) == checksum(rs.read_trajectories(TABLE))
     pd.testing.assert_frame_equal(table, before)
 
 
 def test_a_frames_checksum_changes_with_any_value():
     changed = [TABLE, *(with_cell(TABLE, c, 7, 1 - TABLE[c][7]) for c in ("s1", "a", "r"))]
-    assert len({rs.read_trajectories(table).source.sha256 for table in changed}) == 4
+    assert len({checksum(rs.read_trajectories(table)) for table in changed}) == 4
 
 
 @pytest.mark.parametrize("role", ["id", "time", "action", "reward", "cluster", "ignore"])
