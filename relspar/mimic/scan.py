@@ -4,9 +4,9 @@ import glob
 import os
 import re
 import tempfile
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -64,7 +64,6 @@ def database(folder: Path, memory_gb: float) -> Iterator[Database]:
                 ) from None
             except RuntimeError as error:
                 if str(error) == "Query interrupted":  # How DuckDB reports a Ctrl-C.
-                    db.interrupt()
                     raise KeyboardInterrupt from None
                 raise
 
@@ -78,11 +77,8 @@ def scan(db: Database, table: Table, progress: bool) -> None:
     if table.name != "icustays":
         query += f" WHERE itemid IN ({', '.join(map(str, items_of(table.name)))})"
     try:
-        with (
-            _pattern_for(table.path) as pattern,
-            _progress_bar(db, table.path.name) if progress else nullcontext(),
-        ):
-            db.execute(query, parameters | {"path": pattern})
+        with _pattern_for(table.path) as pattern:
+            run_long(db, query, parameters | {"path": pattern}, table.path.name if progress else "")
     except (duckdb.OutOfMemoryException, duckdb.InterruptException):
         raise
     except (duckdb.Error, UnicodeDecodeError) as error:
@@ -140,23 +136,23 @@ def _explained(table: Table, message: str) -> DataError:
     return DataError(f"Cannot read {table.path}, which may be damaged: {message.splitlines()[0]}")
 
 
-@contextmanager
-def _progress_bar(db: Database, label: str) -> Iterator[None]:
-    """Show on standard error how far the running query has come, if it runs for long."""
+def run_long(db: Database, query: str, parameters: dict[str, Any], label: str) -> None:
+    """Run a query that Ctrl-C can stop. With a label, show its progress if it runs for long."""
     db.execute("SET enable_progress_bar = true; SET progress_bar_time = 0")
-    finished = threading.Event()
-    shape = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
-    with tqdm(total=100, desc=label, delay=QUIET_SECONDS, bar_format=shape, miniters=0) as bar:
-
-        def follow() -> None:
-            while not finished.wait(0.5):
-                bar.update(max(0, int(db.query_progress()) - bar.n))
-
-        watcher = threading.Thread(target=follow)
-        watcher.start()
+    style: dict[str, Any] = {"bar_format": "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"}
+    if not label:
+        style["disable"] = True
+    # In its own thread, since DuckDB may not look for signals until a compressed file ends.
+    with (
+        tqdm(total=100, desc=label, delay=QUIET_SECONDS, miniters=0, **style) as bar,
+        ThreadPoolExecutor(1) as thread,
+    ):
+        running = thread.submit(db.execute, query, parameters)
         try:
-            yield
-        finally:
-            finished.set()
-            watcher.join()
+            while not wait([running], timeout=0.5).done:
+                bar.update(max(0, int(db.query_progress()) - bar.n))
+        except BaseException:
+            db.interrupt()
+            raise
+        running.result()
         bar.update(100 - bar.n)

@@ -1,9 +1,7 @@
 """The forms that a download takes, and the ways it goes wrong."""
 
-import _thread
 import os
 import tempfile
-import threading
 from functools import partial
 
 import pandas as pd
@@ -193,7 +191,13 @@ def test_each_table_is_scanned_once_with_progress_on_request(tmp_path, monkeypat
     assert sorted(finished) == [f"{name}: 100%" for name in sorted(os.listdir(tmp_path))]
 
 
-def test_ctrl_c_during_a_query_is_a_keyboard_interrupt(tmp_path):
-    with pytest.raises(KeyboardInterrupt), scan.database(tmp_path, 1) as db:
-        threading.Timer(0.1, _thread.interrupt_main).start()
-        db.execute("SELECT sum(hash(range)) FROM range(10_000_000_000)")
+def test_ctrl_c_stops_a_long_query(tmp_path, monkeypatch):
+    def press_ctrl_c(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(scan.tqdm, "update", press_ctrl_c)
+    slow = "CREATE TABLE done AS SELECT sum(hash(range)) FROM range(2_000_000_000)"
+    with scan.database(tmp_path, 1) as db:
+        with pytest.raises(KeyboardInterrupt):
+            scan.run_long(db, slow, {}, label="")
+        assert db.sql("SHOW TABLES").fetchall() == []
