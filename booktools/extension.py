@@ -1,5 +1,6 @@
 """The book's Sphinx extension: notebook downloads, and checks that fail the build."""
 
+import re
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -17,6 +18,7 @@ from sphinxcontrib.bibtex.style.referencing.author_year import AuthorYearReferen
 from booktools import BookError, prepare_kernels
 from booktools.exports import Exports
 from booktools.notebooks import convert
+from booktools.pages import Page
 from booktools.references import Book
 from booktools.values import record
 
@@ -41,6 +43,17 @@ class RecordedEval(EvalRoleAny):
         values = self.document.attributes.setdefault("eval_values", {})
         values.setdefault(self.text.strip(), []).append("".join(node.astext() for node in shown))
         return shown, messages
+
+
+def run_removed_cells_in_place(app: Sphinx, name: str, source: list[str]) -> None:
+    """Swap the tag remove-cell for two that look the same, but run the cell where it stands.
+
+    MyST-NB puts off a removed cell until the next visible one. An {eval} between them would see
+    stale variables, and a check at the end of a page would never run.
+    """
+    if Page(Path(app.env.doc2path(name))).is_notebook:
+        tag = r"""^(:?tags: *\[.*?)["']?remove-cell["']?"""
+        source[0] = re.sub(tag, r"\1remove-input, remove-output", source[0], flags=re.M)
 
 
 def check_figures(app: Sphinx, doctree: nodes.document, name: str) -> None:
@@ -90,6 +103,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     register_plugin("sphinxcontrib.bibtex.style.referencing", "round_brackets", RoundBrackets)
     app.add_directive("exports", Exports)
     app.add_role("eval", RecordedEval(), override=True)
+    app.connect("source-read", run_removed_cells_in_place)
     app.connect("autodoc-process-docstring", keep_summary_whole, priority=400)
     app.connect("doctree-resolved", check_figures)
     app.connect("html-page-context", add_notebook, priority=400)

@@ -1,4 +1,4 @@
-"""Redraw the README's picture, the opening of a report: `python -m booktools.readme_picture`."""
+"""Remake the README's example and its picture: `python -m booktools.readme_picture`."""
 
 import tempfile
 from io import BytesIO
@@ -13,6 +13,7 @@ import relspar as rs
 
 from . import ROOT, browser
 
+EXAMPLE = ROOT / "data" / "simulated_stays.csv"
 PICTURE = ROOT / "book" / "_static" / "readme-result.png"
 # The page is tall and a README's first screen is wide, so the opening is set in two columns.
 LANDSCAPE = """
@@ -26,7 +27,7 @@ main { max-width: none; padding: 0; }
 """
 
 
-def simulated_stays(n: int = 4000) -> pd.DataFrame:
+def simulated_stays(n: int = 2000) -> pd.DataFrame:
     """Three hourly decisions on a vasopressor, which helps more the lower the pressure is."""
     rng = np.random.default_rng(0)
     pressure, age, hours = rng.normal(62, 9, n), rng.normal(65, 12, n), []
@@ -35,16 +36,16 @@ def simulated_stays(n: int = 4000) -> pd.DataFrame:
         treated = rng.random(n) < expit((60 - pressure) / 20 + 0.3 * (lactate - 2))
         rise = 0.2 * (62 - pressure) + treated * 0.5 * (62 - pressure) + rng.normal(0, 5, n)
         state = {"id": np.arange(n), "t": hour, "MAP": pressure, "lactate": lactate, "age": age}
-        hours.append(pd.DataFrame(state | {"vasopressor": treated, "MAP rise": rise}))
+        hours.append(pd.DataFrame(state | {"vasopressor": 1 * treated, "MAP rise": rise}))
         pressure = pressure + rise
-    return pd.concat(hours)
+    return pd.concat(hours).sort_values(["id", "t"]).round({"age": 0}).round(1)
 
 
 def draw(path: Path = PICTURE) -> None:
     """Analyse the simulated stays, and photograph the report's opening."""
-    table = simulated_stays()
-    data = rs.read_trajectories(table, action="vasopressor", reward="MAP rise", simulated=True)
-    result = rs.analyze(data, gamma=5)
+    simulated_stays().to_csv(EXAMPLE, index=False, float_format="%g")
+    data = rs.read_trajectories(EXAMPLE, action="vasopressor", reward="MAP rise", simulated=True)
+    result = rs.analyze(data)
     with tempfile.TemporaryDirectory() as folder, browser.chromium() as chromium:
         tab = chromium.new_page(viewport={"width": 1200, "height": 900}, device_scale_factor=1.5)
         tab.goto(result.report(Path(folder, "report.html")).as_uri())

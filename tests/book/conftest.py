@@ -14,9 +14,11 @@ kernelspec: {name: python3, display_name: Python 3, language: python}
 ---
 """
 TOC = """\
+format: jb-book
 root: book/welcome
 parts:
-  - numbered: 1
+  - caption: Part
+    numbered: 1
     chapters: [{file: book/first}, {file: book/second}]
 """
 
