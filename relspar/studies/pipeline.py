@@ -82,7 +82,7 @@ class PipelineStudy(Study):
 
 def pipeline_study(
     n: int = 2000,
-    runs: int = 400,
+    runs: int = 300,
     *,
     effect: Mapping[str, float] = EFFECT,
     seed: int = 0,

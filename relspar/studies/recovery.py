@@ -93,7 +93,7 @@ class RecoveryStudy(Study):
 
 def recovery_study(
     designs: Sequence[Mapping[str, Any]] | None = None,
-    runs: int = 60,
+    runs: int = 50,
     *,
     seed: int = 0,
     executor: Executor | None = None,
