@@ -12,6 +12,8 @@ from .trajectories import LARGEST_VALUE, Array, Trajectories, covariate_mask
 
 FEWEST_UNITS = 10
 TRAJECTORIES_PER_COEFFICIENT = 5
+# Below this many clusters a fit is possible, but its intervals are noticeably too narrow.
+FEWEST_CLUSTERS = 50
 
 
 def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
@@ -89,3 +91,11 @@ def require_enough(data: Trajectories, *, split: bool = False) -> None:
                 f"Too few {label}. {job} {k} coefficient{'s' * (k > 1)} needs at least {need} "
                 f"{label}, and the data have {have}."
             )
+
+
+def few_clusters(clusters: int | None, variance: str | None = None) -> str | None:
+    """What to tell the user if the intervals rest on few clusters."""
+    if clusters is None or clusters >= FEWEST_CLUSTERS:
+        return None
+    remedy = " The jackknife variance helps." if variance in ("influence", "paper") else ""
+    return f"The intervals rest on only {clusters} clusters, so they may be too narrow.{remedy}"

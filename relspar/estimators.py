@@ -138,8 +138,12 @@ def _doubly_robust(data: Trajectories, theta: Array, log_ratios: Array) -> Parts
 
 def _q_features(data: Trajectories, theta: Array, t: int) -> tuple[Array, Array]:
     """A linear model in the state for each action: at the action taken, and averaged over θ."""
-    states = data.states.T[:, t]
-    basis = orthonormal_rows(np.vstack([data.lengths > t, states]))
+    states, running, treated = data.states.T[:, t], data.lengths > t, data.actions[:, t].sum()
+    # Where few trajectories remain, a regression would extrapolate wildly, so fit means alone.
+    enough = min(treated, running.sum() - treated) >= checks.TRAJECTORIES_PER_COEFFICIENT * len(
+        states
+    )
+    basis = orthonormal_rows(np.vstack([running, states if enough else states[:0]]))
     taken, averaged = (
         np.vstack([basis * treat, basis * (1 - treat)])
         for treat in (data.actions[:, t], expit(theta @ states))
@@ -191,8 +195,8 @@ def evaluate(
         One per covariate, in order or by name. A very large intercept means "always treat".
     estimator
         "wis", weighted importance sampling; "is", ordinary; "pdis", per-decision; or "dr", doubly
-        robust, with a linear outcome model for each stage and action. A list of them gives a
-        ``Comparison``.
+        robust, with a linear outcome model for each stage and action (or just a mean, where an
+        action has under five trajectories per covariate). A list gives a ``Comparison``.
 
     Examples
     --------
@@ -210,7 +214,8 @@ def evaluate(
     names = [checks.one_of("estimator", name, ESTIMATORS) for name in wanted]
     behavior = fit_behavior(data)
     size = weigh(apply_policy(data, theta), behavior).effective_sample_size
-    if message := collapse_warning(size, len(data)):
+    clusters = None if data.clusters is None else data.n_units
+    for message in filter(None, (collapse_warning(size, len(data)), checks.few_clusters(clusters))):
         warnings.warn(message, AnalysisWarning, stacklevel=2)
     estimates = {}
     for name in names:

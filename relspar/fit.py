@@ -241,6 +241,7 @@ def fit_policy(
     checks.one_of("variance", variance, VARIANCES)
     mask = covariate_mask(data.names, active)
     fit = fit_objective(Objective.on(data, gamma, adjust), mask, variance)
-    if message := collapse_warning(fit.effective_sample_size, fit.n):
+    collapse = collapse_warning(fit.effective_sample_size, fit.n)
+    for message in filter(None, (collapse, checks.few_clusters(fit.n_clusters, variance))):
         warnings.warn(message, AnalysisWarning, stacklevel=2)
     return fit

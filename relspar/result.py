@@ -31,7 +31,6 @@ if TYPE_CHECKING:
 FORMAT = 1
 # The attributes whose keys in a saved file have other names.
 SAVED_AS = {"lambda_": "lambda", "fit.b": "fit.behavioral", "fit.theta": "fit.suggested"}
-FEWEST_CLUSTERS = 50
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -84,14 +83,8 @@ class Result(Readable):
     def warnings(self) -> list[str]:
         """Everything found that undermines the result."""
         found = self.diagnostics.warnings + (self.repeated.warnings if self.repeated else [])
-        clusters = self.fit.n_clusters
-        if clusters and clusters < FEWEST_CLUSTERS:
-            remedy = "" if self.fit.variance == "jackknife" else " The jackknife variance helps."
-            found.append(
-                f"The inference half has only {clusters} clusters, so its intervals may be too "
-                f"narrow.{remedy}"
-            )
-        return found
+        few = checks.few_clusters(self.fit.n_clusters, self.fit.variance)
+        return [*found, few] if few else found
 
     @property
     def original_fit(self) -> Fit:

@@ -154,7 +154,8 @@ class Trajectories:
     def replace(self, **changes: Any) -> Trajectories:
         """A copy with some of the constructor's arguments changed."""
         current = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        return Trajectories(**(current | {"source": self.source._changed()} | changes))
+        current["source"] = self.source._changed()
+        return Trajectories(**(current | changes))
 
     def with_intercept(self) -> Trajectories:
         """A copy whose first covariate, ``intercept``, is 1."""

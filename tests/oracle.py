@@ -97,6 +97,9 @@ def policy_value(data, theta, estimator, case):
     for t in reversed(range(steps.shape[1])):
         running = data.lengths > t
         design = np.column_stack([running, data.states[:, t]])
+        rarer = min((running & (data.actions[:, t] == a)).sum() for a in (0, 1))
+        if rarer < 5 * len(theta):
+            design = design[:, :1]
         target = data.rewards[:, t] + modelled
         q0, q1 = (
             design @ regression(design, target, case * (data.actions[:, t] == a)) for a in (0, 1)

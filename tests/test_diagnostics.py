@@ -79,6 +79,10 @@ def test_one_stage_has_no_persistence():
     assert list(rs.diagnose(sample(stages=1)).summary().index) == ["calibration", "overlap"]
 
 
-def test_few_clusters_warn():
-    with pytest.warns(rs.AnalysisWarning, match="only 15 clusters"):
-        rs.analyze(sample(600).replace(clusters=np.arange(600) % 30))
+@pytest.mark.parametrize(
+    ("call", "clusters"),
+    [(rs.analyze, 15), (lambda d: rs.fit_policy(d, 5), 30), (lambda d: rs.evaluate(d, [0, 0]), 30)],
+)
+def test_few_clusters_warn(call, clusters):
+    with pytest.warns(rs.AnalysisWarning, match=f"only {clusters} clusters"):
+        call(sample(600).replace(clusters=np.arange(600) % 30))

@@ -11,6 +11,8 @@ import relspar as rs
 from . import oracle
 from .samples import sample
 
+pytestmark = pytest.mark.filterwarnings("ignore:The intervals rest on only")
+
 ALL = ["is", "wis", "pdis", "dr"]
 
 
@@ -74,3 +76,13 @@ def test_two_hundred_stages_warn_and_stay_finite(estimator):
 def test_bad_arguments(coefficients, estimator, message):
     with pytest.raises(rs.DataError, match=message):
         rs.evaluate(sample(), coefficients, estimator)
+
+
+def test_doubly_robust_stays_steady_when_few_trajectories_reach_the_last_stages():
+    values = []
+    for seed in range(40):
+        data = rs.simulate.ward(300, seed, stages=16, discharge=True).with_intercept()
+        theta = rs.fit_policy(data, 1, []).b + 0.2 * (np.array(data.names) == "s1")
+        values.append(rs.evaluate(data, theta, ["wis", "dr"]).summary()["value"])
+    weighted, robust = np.std(values, axis=0)
+    assert robust < 1.5 * weighted

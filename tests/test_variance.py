@@ -11,6 +11,8 @@ from . import oracle
 from .samples import reference, sample, stacked
 from .stacked_equations import solve_with_delicatessen
 
+pytestmark = pytest.mark.filterwarnings("ignore:The intervals rest on only")
+
 
 def refit(data, fit):
     return partial(

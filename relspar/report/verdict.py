@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from ..result import FEWEST_CLUSTERS, Result
+from ..checks import few_clusters
+from ..result import Result
 
 Finding = Literal["nothing", "unconfirmed", "uncertain", "supported"]
 
@@ -91,7 +92,7 @@ def _concerns(result: Result) -> list[str]:
     found = [CONCERNS[name] for name in checks.index[checks.verdict != "ok"] if name in CONCERNS]
     if result.repeated and result.repeated.failures:
         found.append("The analysis could not be finished for some divisions of the records.")
-    if result.fit.n_clusters and result.fit.n_clusters < FEWEST_CLUSTERS:
+    if few_clusters(result.fit.n_clusters):
         found.append("The records come from few separate groups, so intervals may be too narrow.")
     if len(found) < len(result.warnings):
         found.append("The analysis gave a further warning, which is listed with the diagnostics.")
