@@ -149,7 +149,7 @@ def test_a_constant_reward_selects_nothing(options):
     assert result.selected == []
     assert (result.fit.theta == result.fit.b).all()
     assert json.dumps(result.to_dict(), allow_nan=False)
-    assert "no change" in repr(result)
+    assert repr(result).startswith("Nothing selected")
 
 
 def test_the_seed_decides_everything_and_global_state_is_untouched():
