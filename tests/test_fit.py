@@ -28,6 +28,10 @@ def test_reference_fits(case):
     found |= {f"paper_{key}": value for key, value in paper.items()}
     for key, expected in case["expected"].items():
         assert_allclose(found[key], expected, rtol=0, atol=1e-6, err_msg=key)
+    theirs = case["authors_code"]
+    assert_allclose(found["suggested"], theirs["suggested"], rtol=0, atol=1e-6)
+    active = np.isin(found["covariates"], case["active"])
+    assert_allclose(np.array(paper["suggested_se"])[active], theirs["active_se"], rtol=0.006)
     assert (found["gamma"], found["active"]) == (case["gamma"], case["active"])
 
 
