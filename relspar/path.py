@@ -32,7 +32,7 @@ class PenaltyPath(Readable):
         A row per λ and a column per covariate. An unselected coefficient equals behaviour's
         exactly.
     behavioral, pilot
-        ``b``, and the unpenalised maximiser ``θ̃`` that sets the adaptive weights.
+        ``b``, and the unpenalised maximiser that sets the adaptive weights.
     values
         The value of each policy on the data that it was fitted to.
     """
@@ -132,8 +132,9 @@ def penalty_path(
     *,
     adjust: bool = False,
 ) -> PenaltyPath:
-    """Maximise ``V − γ KL − λ Σ_k |θ_k − b_k| / |θ̃_k − b_k|^δ`` for each λ.
+    """Maximise ``V − γ KL − λ Σ_k |θ_k − b_k| / |pilot_k − b_k|^δ`` for each λ.
 
+    The pilot is the maximiser at λ = 0.
     The covariates are used as given, with no scaling and no intercept.
 
     Parameters
@@ -141,7 +142,7 @@ def penalty_path(
     data, gamma, adjust
         As in ``fit_policy``.
     delta
-        How strongly the penalty spares the coefficients that the pilot ``θ̃`` moved far.
+        How strongly the penalty spares the coefficients that the pilot moved far.
         Zero gives the plain relative lasso.
     lambdas
         By default, 30 values over three decades, from the smallest λ that selects nothing.

@@ -19,6 +19,7 @@ from .result import Result
 from .trajectories import Trajectories, checksum
 from .version import VERSION
 
+#: The paper's rule, variance and model, as in ``analyze(data, gamma=3, **rs.PAPER)``.
 PAPER: Mapping[str, Any] = {"rule": "paper", "variance": "paper", "intercept": False}
 
 

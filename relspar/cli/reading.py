@@ -56,7 +56,7 @@ def _flags(
         list[str] | None, value("A,B", "Covariates whose numbers are codes for categories.")
     ] = None,
     treated: Annotated[
-        str | None, value("LEVEL", "The action that means treated, such as 2 or RHC.")
+        str | None, value("LEVEL", "The action that means treated, such as 2 or given.")
     ] = None,
     rewarded: Annotated[
         str | None, value("LEVEL", "The better of two outcomes. Its reward is 1, the other's 0.")

@@ -66,8 +66,8 @@ def treatment_changes(result: Result) -> Figure:
     with styled_figure(7, 1.5 + 0.3 * len(rows), result.source.simulated) as figure:
         ax = figure.subplots()
         ax.hlines(rows, usual, new, color=COLORS["muted"], zorder=1)
-        ax.plot(usual, rows, "s", color=COLORS["behavioral"], ms=7, label="Current practice")
-        ax.plot(new, rows, "o", color=COLORS["suggested"], mec="white", ms=7, label="Suggested")
+        ax.plot(usual, rows, "s", color=COLORS["behavioral"], ms=9, label="Current practice")
+        ax.plot(new, rows, "o", color=COLORS["suggested"], mec="white", ms=6.5, label="Suggested")
         label_rows(ax, labels)
         ax.set_yticklabels(labels)  # the names in them are already shortened
         ax.set(xlabel="Mean probability of treatment", xlim=(0, min(1, 1.2 * max(*usual, *new))))
