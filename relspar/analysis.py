@@ -170,7 +170,6 @@ def select(data: Trajectories, seed: int, settings: Settings) -> Selection:
     else:
         objective = _objective(data, parts.selection, "selection half", gamma, settings)
         position = bic_rule(chosen, objective)
-    position = position or 0  # the grid's first λ selects nothing
     lambda_ = float(chosen.lambdas[position])
     return Selection(data, parts, scaling, diagrams, chosen, lambda_, chosen.supports[position])
 

@@ -26,11 +26,11 @@ class Failure:
     message: str
 
 
-def default_executor() -> Executor:
-    """A process per core. It starts once, and works from scripts and notebooks on any system."""
+def default_executor(workers: int | None = None) -> Executor:
+    """Processes, one per core by default. They start once, and suit scripts and notebooks alike."""
     from loky import get_reusable_executor
 
-    return get_reusable_executor(timeout=30)
+    return get_reusable_executor(workers, timeout=30)
 
 
 def run_replicates(
@@ -44,6 +44,11 @@ def run_replicates(
     Returns the outcomes in order, and the failures. ``progress`` is told how many replicates
     have just finished. If all fail, the task itself is at fault, and that is an error.
     """
+    if executor is not None and not isinstance(executor, Executor):
+        raise DataError(
+            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}. "
+            "For Dask, pass client.get_executor()."
+        )
     numbered, size = list(enumerate(arguments)), -(-len(arguments) // BATCHES)
     batches = [numbered[start : start + size] for start in range(0, len(numbered), size)]
     done: dict[int, Any] = {}

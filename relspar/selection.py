@@ -17,6 +17,8 @@ from .value import center_returns, gain_influence, paper_value_deviation, weigh
 from .variance import sandwich
 
 RULES = ("bic", "paper")
+# A grid starts at a λ that selects nothing, so that position is how a rule says "no change".
+NOTHING = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,28 +100,28 @@ def trace(lasso: AdaptiveLasso, test: Trajectories, lambdas: Array, paper: bool 
     )
 
 
-def paper_rule(diagram: Diagram) -> int | None:
-    """The position of the largest λ whose training value clears the threshold, if any does."""
+def paper_rule(diagram: Diagram) -> int:
+    """The position of the largest λ whose training value clears the threshold, or ``NOTHING``."""
     clears = np.flatnonzero(diagram.train_value >= diagram.threshold)
-    return int(clears[diagram.lambdas[clears].argmax()]) if clears.size else None
+    return int(clears[diagram.lambdas[clears].argmax()]) if clears.size else NOTHING
 
 
-def bic_rule(diagram: Diagram, selection_half: Objective) -> int | None:
+def bic_rule(diagram: Diagram, selection_half: Objective) -> int:
     """The position of the support that minimises a Wald statistic plus ``|A| log n``.
 
     The statistic tests that the differences left out are all zero. Of the λ that share the best
-    support, the smallest is returned, since it shrinks least. None is the empty support.
+    support, the smallest is returned, since it shrinks least. The empty support is ``NOTHING``.
     """
     k, supports = len(diagram.covariates), diagram.supports
     if not supports.any():
-        return None
+        return NOTHING
     everything = np.ones(k, dtype=bool)
     pilot = maximize_over(selection_half, everything)
     difference = pilot.policy.coefficients - selection_half.behavior.coefficients
     covariance = sandwich(selection_half, pilot, everything)[k:-2, k:-2]
 
-    def criterion(position: int | None) -> float:
-        left_out = everything if position is None else ~supports[position]
+    def criterion(position: int) -> float:
+        left_out = ~supports[position]
         solved = solve_positive(covariance[left_out][:, left_out], difference[left_out])
         if solved is None:
             raise DataError(
@@ -131,4 +133,4 @@ def bic_rule(diagram: Diagram, selection_half: Objective) -> int | None:
 
     # Later entries overwrite earlier ones, which leaves each support's smallest λ.
     by_support = {supports[i].tobytes(): int(i) for i in np.argsort(-diagram.lambdas)}
-    return min([None, *by_support.values()], key=criterion)
+    return min([NOTHING, *by_support.values()], key=criterion)

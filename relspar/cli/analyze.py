@@ -10,8 +10,10 @@ import typer
 
 from .. import workflow
 from ..errors import DataError
+from ..files import require_place
 from ..fit import Fit, fit_policy
 from ..io.roles import find_column
+from ..parallel import default_executor
 from ..path import N_LAMBDAS
 from ..result import Result
 from .reading import read, split_commas, switch, value, with_reading_options
@@ -154,9 +156,7 @@ def analyze(
     settings |= {name: setting for name, setting in chosen.items() if setting is not None}
     data = read(file, reading)
     if workers > 1:
-        from loky import get_reusable_executor
-
-        settings["executor"] = get_reusable_executor(workers)
+        settings["executor"] = default_executor(workers)
     result = workflow.analyze(
         data,
         seed,
@@ -198,10 +198,7 @@ def _check_outputs(file: Path, outputs: list[Path]) -> None:
     if len({os.path.realpath(path) for path in outputs}) < len(outputs):
         raise DataError("--report and --save name the same file.")
     for path in outputs:
-        if path.is_dir():
-            raise DataError(f"Cannot write {path}: it is a folder.")
-        if not path.parent.is_dir():
-            raise DataError(f"Cannot write {path}: there is no folder {path.parent}.")
+        require_place(path)
         if path.exists() and path.samefile(file):
             raise DataError(f"Cannot write {path}: it is the input.")
         if path.exists() and not path.is_file():

@@ -155,7 +155,7 @@ def _selected(argument: tuple[Design, SeedSequence]) -> dict[str, list[str]]:
     data = add_covariates(simulate.nine_covariates(design.n, seed, effect=design.effect), settings)
     selection = select(data, split_seed(seed), settings)
     path, names = selection.chosen, np.array(data.names)
-    masks = {"bic": selection.active, "paper": path.supports[paper_rule(path) or 0]}
+    masks = {"bic": selection.active, "paper": path.supports[paper_rule(path)]}
     return {rule: names[mask].tolist() for rule, mask in masks.items()}
 
 

@@ -147,7 +147,7 @@ def run(
     """The outcomes by position, and the failures, of which the caller is also warned."""
     from tqdm import tqdm
 
-    executor = checked_executor(executor)
+    executor = executor or default_executor()
     with tqdm(total=len(arguments), desc=label, unit="run", disable=not progress) as bar:
         outcomes, failures = run_replicates(task, arguments, executor, bar.update)
     if failures:
@@ -155,16 +155,6 @@ def run(
     failed = {failure.replicate for failure in failures}
     finished = [position for position in range(len(arguments)) if position not in failed]
     return dict(zip(finished, outcomes, strict=True)), failures
-
-
-def checked_executor(executor: Executor | None) -> Executor:
-    """The executor given, or else a process per core."""
-    if executor is not None and not isinstance(executor, Executor):
-        raise DataError(
-            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}. "
-            "For Dask, pass client.get_executor()."
-        )
-    return executor or default_executor()
 
 
 def describe_failures(failures: list[Failure], runs: int) -> str:

@@ -13,11 +13,11 @@ from numpy.random import SeedSequence
 from .. import checks, simulate
 from ..analysis import split
 from ..objective import Objective
-from ..parallel import run_replicates
+from ..parallel import default_executor, run_replicates
 from ..path import DECADES, AdaptiveLasso
 from ..selection import Diagram, paper_rule, trace
 from ..trajectories import Array, Trajectories
-from .replicates import DataGenerator, Study, checked_executor, generate, run, seeds, split_seed
+from .replicates import DataGenerator, Study, generate, run, seeds, split_seed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -155,7 +155,7 @@ def selection_study(
         checks.one_of("variance", variance, ("paper", "influence")),
     )
     fall = np.logspace(0, -DECADES, checks.whole_number("n_lambdas", n_lambdas, 2))
-    executor = checked_executor(executor)
+    executor = executor or default_executor()
     # A run that fails in this first pass fails again in the second, where it is counted.
     largest, _ = run_replicates(design.largest_lambdas, seeds(runs, seed), executor)
     task = partial(design.diagrams, np.outer(np.max(largest, axis=0), fall))
@@ -164,8 +164,7 @@ def selection_study(
     cells = list(zip(*outcomes.values(), strict=True))
     averages = [_average(cell) for cell in cells]
     empirical = [_with_spread(*pair) for pair in zip(averages, cells, strict=True)]
-    # The first λ selects nothing, which is the rule's answer when no λ clears its threshold.
-    shares = [np.mean([d.supports[paper_rule(d) or 0] for d in cell], axis=0) for cell in cells]
+    shares = [np.mean([d.supports[paper_rule(d)] for d in cell], axis=0) for cell in cells]
     index = pd.MultiIndex.from_product([design.gammas, design.deltas], names=["gamma", "delta"])
     selected = pd.DataFrame(shares, index, averages[0].covariates)
     return SelectionStudy(
@@ -188,4 +187,4 @@ def _with_spread(average: Diagram, cell: Sequence[Diagram]) -> Diagram:
 
 
 def _chosen_lambda(cell: Diagram) -> float:
-    return float(cell.lambdas[paper_rule(cell) or 0])
+    return float(cell.lambdas[paper_rule(cell)])
